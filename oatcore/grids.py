@@ -17,14 +17,14 @@ class _Lattice(NamedTuple):
     cell_per_spacing: float
     # Of each simple cubic sublattice, in half cells.
     shifts: tuple[tuple[int, int, int], ...]
-    # In half cells squared.
-    neighbour_distance: int
+    # Of the first shells of neighbours, in half cells squared.
+    neighbour_distances: tuple[int, ...]
 
 
 _LATTICES = {
-    "sc": _Lattice(1.0, ((0, 0, 0),), 4),
-    "bcc": _Lattice(math.sqrt(2), ((0, 0, 0), (1, 1, 1)), 3),
-    "fcc": _Lattice(math.sqrt(3), ((0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0)), 2),
+    "sc": _Lattice(1.0, ((0, 0, 0),), (4, 8, 12)),
+    "bcc": _Lattice(math.sqrt(2), ((0, 0, 0), (1, 1, 1)), (3, 4, 8)),
+    "fcc": _Lattice(math.sqrt(3), ((0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 0)), (2, 4, 6)),
 }
 
 
@@ -38,6 +38,12 @@ def checked_extent(extent: ArrayLike) -> NDArray[np.float64]:
         if high < low:
             raise InputError(f"the extent's {axis} range runs backwards, from {low:g} to {high:g} m")
     return bounds
+
+
+def checked_shells(shells: int) -> int:
+    if _checks.count("neighbour_shells", shells) > 3:
+        raise InputError(f"neighbour_shells must be 1, 2 or 3, not {shells}")
+    return int(shells)
 
 
 @dataclass(frozen=True)
@@ -136,10 +142,14 @@ class Grid:
         cells = np.asarray(half_steps) - origin
         return table.ravel()[np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), table.shape, mode="clip")]
 
-    def neighbours(self) -> NDArray[np.int32]:
-        """The indices of each point's 6, 8 or 12 nearest neighbours, with -1 for those beyond the box."""
-        distance = _LATTICES[self.lattice].neighbour_distance
-        steps = [s for s in itertools.product(range(-2, 3), repeat=3) if np.dot(s, s) == distance]
+    def neighbours(self, shells: int = 1) -> NDArray[np.int32]:
+        """The indices of each point's neighbours, with -1 for those beyond the box.
+
+        The nearest 1, 2 or 3 ``shells`` hold 6, 18 or 26 points on SC, 8, 14 or 26 on BCC, and 12, 18 or 42
+        on FCC.
+        """
+        distances = _LATTICES[self.lattice].neighbour_distances[: checked_shells(shells)]
+        steps = [s for s in itertools.product(range(-2, 3), repeat=3) if np.dot(s, s) in distances]
         return np.stack([self.index_of(self.half_steps + step) for step in steps], axis=1)
 
     def _sublattices(self) -> list[list[range]]:

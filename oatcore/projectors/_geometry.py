@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from oatcore.basis import Basis, Trilinear
 from oatcore.errors import InputError
@@ -50,13 +50,19 @@ def windows(scanner: Scanner, offsets: NDArray[np.float64], half: NDArray[np.flo
 
 def check_geometry(scanner: Scanner, grid: Grid, basis: Basis) -> None:
     margin = basis.spacing if isinstance(basis, Trilinear) else basis.radius
-    nearest, farthest = distance_range(scanner.positions - grid.centre, half_sides(grid, margin))
+    check_box(scanner, grid.centre, half_sides(grid), margin)
+
+
+def check_box(scanner: Scanner, centre: ArrayLike, half: NDArray[np.float64], margin: float = 0.0) -> None:
+    """Refuse a box, widened by its expansion functions' ``margin``, that holds a detector or is not heard."""
+    nearest, farthest = distance_range(scanner.positions - np.asarray(centre), half + margin)
     if not nearest.all():
         detector = int(np.argmin(nearest))
         where = ", ".join(f"{1e3 * value:.4g}" for value in scanner.positions[detector])
+        reach = f", whose expansion functions reach {1e3 * margin:.3g} mm beyond its grid" if margin else ""
         raise InputError(
-            f"detector {detector}, at ({where}) mm, lies inside the volume, whose expansion functions reach "
-            f"{1e3 * margin:.3g} mm beyond its grid; shrink or move the extent, or check the positions' unit"
+            f"detector {detector}, at ({where}) mm, lies inside the volume{reach}; shrink or move the "
+            "extent, or check the positions' unit"
         )
     earliest, latest = nearest / scanner.sound_speed, farthest / scanner.sound_speed
     begin, end = scanner.times[[0, -1]]

@@ -1,4 +1,4 @@
-"""The penalised normal equations (H'H + beta d Q) x = H'u, where d is the diagonal of H'H at the centre."""
+"""The penalised normal equations (H'H + beta h L) x = H'u, where h is the diagonal of H'H at the centre."""
 
 import weakref
 from functools import cached_property
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from oatcore._arrays import Array, to_host
 from oatcore.errors import InputError
+from oatcore.grids import checked_shells
 from oatcore.projectors import Projector
 from oatcore.solvers._preconditioner import Preconditioner
 from oatcore.solvers.penalty import Penalty
@@ -19,17 +20,19 @@ class Equations:
 
     _known: ClassVar["weakref.WeakKeyDictionary[Projector, Equations]"] = weakref.WeakKeyDictionary()
 
-    def __init__(self, projector: Projector) -> None:
+    def __init__(self, projector: Projector, shells: int) -> None:
+        self._shells = shells
         self.projector = cast(Projector, weakref.proxy(projector))
         self.xp = projector.xp
         self.dtype = np.finfo(projector.dtype).dtype
 
     @classmethod
-    def of(cls, projector: Projector) -> "Equations":
+    def of(cls, projector: Projector, neighbour_shells: int = 1) -> "Equations":
         if not isinstance(projector, Projector):
             raise InputError(f"a solver needs a Projector, not {type(projector).__name__}")
-        if projector not in cls._known:
-            cls._known[projector] = cls(projector)
+        shells = checked_shells(neighbour_shells)
+        if projector not in cls._known or cls._known[projector]._shells != shells:
+            cls._known[projector] = cls(projector, shells)
         return cls._known[projector]
 
     def right_sides(self, signals: ArrayLike) -> tuple[Array, Array]:
@@ -58,7 +61,7 @@ class Equations:
         return ratio(sides, norms), norms * scales
 
     def roughness(self, coefficients: Array) -> Array:
-        """d Q x, the term that beta multiplies."""
+        """h L x, the term that beta multiplies."""
         return self._response[2] * self._penalty.apply(coefficients)
 
     def precondition(self, residuals: Array, beta: float) -> Array:
@@ -66,11 +69,11 @@ class Equations:
 
     @cached_property
     def _penalty(self) -> Penalty:
-        return Penalty(self.projector.grid, self.xp)
+        return Penalty(self.projector.grid, self.xp, neighbour_shells=self._shells)
 
     @cached_property
     def _response(self) -> tuple[int, Array, float]:
-        """A central point, the response of H'H to it, and d."""
+        """A central point, the response of H'H to it, and h."""
         grid = self.projector.grid
         point, response = grid.central_index, self._response_to(grid.central_index)
         signs = np.random.default_rng(0).choice((-1.0, 1.0), grid.size)
@@ -89,7 +92,7 @@ class Equations:
     @cached_property
     def _preconditioner(self) -> Preconditioner:
         point, response, _ = self._response
-        return Preconditioner(self.projector.grid, point, to_host(response), self.xp)
+        return Preconditioner(self.projector.grid, point, to_host(response), self._shells, self.xp)
 
 
 def dots(first: Array, second: Array) -> Array:

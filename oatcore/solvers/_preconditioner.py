@@ -1,4 +1,4 @@
-"""An approximate inverse of H'H + beta d Q, from treating both as convolutions."""
+"""An approximate inverse of H'H + beta h L, from treating both as convolutions."""
 
 from types import ModuleType
 
@@ -22,7 +22,7 @@ class Preconditioner:
     of the lattice, and so does the inverse, so the empty sites stay empty.
     """
 
-    def __init__(self, grid: Grid, point: int, response: NDArray, xp: ModuleType) -> None:
+    def __init__(self, grid: Grid, point: int, response: NDArray, shells: int, xp: ModuleType) -> None:
         self._xp, self._fft, self._dtype = xp, fft if xp is np else xp.fft, response.dtype
         step = 2 if grid.lattice == "sc" else 1
         sites = (grid.half_steps - grid.half_steps[point]) // step
@@ -38,7 +38,7 @@ class Preconditioner:
         data = np.maximum(fft.rfftn(kernel).real, 0)
         self._data = xp.asarray(data + _FLOOR * data.max(), dtype=self._dtype)
 
-        neighbours = grid.neighbours()[point]
+        neighbours = grid.neighbours(shells)[point]
         kernel[:] = 0
         kernel.ravel()[where[neighbours[neighbours >= 0]]] = -2 * response[point]
         kernel[0, 0, 0] = -kernel.sum()

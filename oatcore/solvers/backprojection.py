@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from oatcore import _checks
 from oatcore.errors import InputError
-from oatcore.projectors._geometry import distance_range, sample_distance
+from oatcore.projectors._geometry import check_box, sample_distance
 from oatcore.projectors._lanes import kernel
 from oatcore.projectors._threads import map_in_threads, thread_count
 from oatcore.scanner import Scanner
@@ -39,7 +39,7 @@ def universal_backprojection(
     low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T
     centre, step = (low + high) / 2, sample_distance(scanner) / _OVERSAMPLING
     offsets = scanner.positions - centre
-    _check_heard(scanner, *distance_range(offsets, (high - low) / 2))
+    check_box(scanner, centre, (high - low) / 2)
 
     # From here on, lengths and times are in steps of the finer record.
     detectors = np.column_stack([offsets / step, vector_areas(offsets)])
@@ -78,22 +78,6 @@ def _checked_axis(name: str, values: ArrayLike) -> NDArray[np.float64]:
     if axis.ndim != 1 or not axis.size:
         raise InputError(f"{name} must be a number or a list of coordinates, but has shape {axis.shape}")
     return axis
-
-
-def _check_heard(scanner: Scanner, nearest: NDArray[np.float64], farthest: NDArray[np.float64]) -> None:
-    if not nearest.all():
-        raise InputError(
-            f"detector {nearest.argmin()} lies inside the volume; shrink or move the extent, or check the "
-            "positions' unit"
-        )
-    begin, end = scanner.sound_speed * scanner.times[[0, -1]]
-    if not ((nearest <= end) & (farthest >= begin)).any():
-        raise InputError(
-            f"the volume is out of the record's reach: it is {1e3 * nearest.min():.4g} to "
-            f"{1e3 * farthest.max():.4g} mm from the detectors, which hear from {1e3 * begin:.4g} to "
-            f"{1e3 * end:.4g} mm; check the start time, and the units of the positions, sampling rate and "
-            "sound speed"
-        )
 
 
 @kernel

@@ -52,25 +52,26 @@ def cg(
     signals: ArrayLike,
     *,
     beta: float = 0.0,
+    neighbour_shells: int = 1,
     iterations: int = 100,
     tolerance: float = 1e-4,
     precondition: bool = False,
     callback: Callable[[int, NDArray[np.floating]], object] | None = None,
     progress: bool = False,
 ) -> Solution:
-    r"""Minimise :math:`\|u - H \alpha\|^2 + \beta d R(\alpha)`, starting from zero.
+    r"""Minimise :math:`\|u - H \alpha\|^2 + \beta h R(\alpha)`, starting from zero.
 
-    R is the ``Penalty``, and d the diagonal of H'H at the grid's centre, so ``beta`` does not depend on the
-    data's unit or the number of detectors. It stops after ``iterations``, or once the normal equations'
-    residual has fallen to ``tolerance`` of its first value (the paper's rule); ``tolerance=0`` never stops
-    early. ``signals`` may be a batch, whose members are solved side by side.
+    R is the ``Penalty`` over ``neighbour_shells``, and h the diagonal of H'H at the grid's centre, so
+    ``beta`` does not depend on the data's unit or the number of detectors. It stops after ``iterations``, or
+    once the normal equations' residual has fallen to ``tolerance`` of its first value (the paper's rule);
+    ``tolerance=0`` never stops early. ``signals`` may be a batch, whose members are solved side by side.
 
     ``precondition`` reaches the minimum in fewer iterations, by a path whose early iterates are not smooth:
     use it with a penalty. ``callback(iteration, coefficients)`` is called after each iteration.
     """
     beta, tolerance = _checks.non_negative("beta", beta), _checks.non_negative("the tolerance", tolerance)
     iterations = _checks.count("the number of iterations", iterations, least=0)
-    equations = Equations.of(projector)
+    equations = Equations.of(projector, neighbour_shells)
     sides, norms = equations.right_sides(signals)
     iterate = Iterate.start(sides)
     residuals = [iterate.worst_residual()]

@@ -28,7 +28,7 @@ def non_negative(
     callback: Callable[[int, NDArray[np.floating]], object] | None = None,
     progress: bool = False,
 ) -> Solution:
-    r"""Minimise ``cg``'s objective :math:`\|u - H \alpha\|^2 + \beta d R(\alpha)` over :math:`\alpha \ge 0`.
+    r"""Minimise ``cg``'s objective :math:`\|u - H \alpha\|^2 + \beta h R(\alpha)` over :math:`\alpha \ge 0`.
 
     Blobs and tents are nowhere negative, so neither is the image. The residual is that of the normal
     equations, less what the constraint holds back. The arguments are ``cg``'s.

@@ -20,6 +20,7 @@ def sweep_beta(
     signals: ArrayLike,
     betas: ArrayLike,
     *,
+    neighbour_shells: int = 1,
     iterations: int = 200,
     tolerance: float = 1e-3,
     progress: bool = False,
@@ -35,7 +36,7 @@ def sweep_beta(
         raise InputError(f"the betas must be a list of numbers that are not negative, not {betas!r}")
     tolerance = _checks.non_negative("the tolerance", tolerance)
     iterations = _checks.count("the number of iterations", iterations, least=0)
-    equations = Equations.of(projector)
+    equations = Equations.of(projector, neighbour_shells)
     sides, norms = equations.right_sides(signals)
     spaces = [_Subspace(equations, side, weights) for side in sides]
     residuals = [max(space.residual for space in spaces)]
@@ -55,7 +56,7 @@ def sweep_beta(
 
 
 class _Subspace:
-    """Orthonormal rows V with their images under H'H and dQ, and every beta's best solution among them."""
+    """Orthonormal rows V with their images under H'H and hL, and every beta's best solution among them."""
 
     def __init__(self, equations: Equations, side: Array, betas: NDArray[np.float64]) -> None:
         self._equations, self._betas, self._side = equations, betas, side.astype(equations.dtype)

@@ -45,8 +45,11 @@ class Descent(Unit):
 
     @property
     def cost(self) -> float:
-        expected = min(self.iterations, _USUAL_SETTLING + self.patience) if self.patience else self.iterations
-        return expected * self.simulation._iteration_seconds(self.model)
+        return self._expected_iterations * self.simulation._iteration_seconds(self.model)
+
+    @property
+    def _expected_iterations(self) -> int:
+        return min(self.iterations, _USUAL_SETTLING + self.patience) if self.patience else self.iterations
 
     def compute(self, work: Work) -> Arrays:
         projector = self.simulation._shared_projector(self.model, work.device)
@@ -76,7 +79,7 @@ class Descent(Unit):
             if self.planes == "all" and iteration in _FRAMES:
                 history["frames"] = np.vstack([history["frames"], coefficients])
             work.step(
-                iteration / self.iterations,
+                min(1.0, iteration / self._expected_iterations),
                 lambda: history | {name: to_host(vector) for name, vector in vars(iterate).items()},
             )
 

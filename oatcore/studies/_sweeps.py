@@ -6,7 +6,7 @@ image's deviation from it is the solution for its data's deviation. Only the fir
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from oatcore.phantom import Phantom
 from oatcore.projectors import Projector
 from oatcore.solvers import Solution, sweep_beta
 from oatcore.studies import _latest
-from oatcore.studies._unit import Unit, Work, log
+from oatcore.studies._unit import Unit, Work, log, optional
 from oatcore.studies.store import Arrays
 
 MOST_ITERATIONS = 400
@@ -69,6 +69,8 @@ class _Sweep(Unit):
     model: str
     betas: tuple[float, ...]
     tolerance: float
+    _: KW_ONLY
+    neighbour_shells: int = optional(1)
 
     def _sweep_cost(self) -> float:
         iterations = _ITERATIONS_PER_DIGIT * -np.log10(self.tolerance)
@@ -83,7 +85,12 @@ class _Sweep(Unit):
 
     def _solve(self, projector: Projector, signals: NDArray) -> Solution:
         solution = sweep_beta(
-            projector, signals, self.betas, tolerance=self.tolerance, iterations=MOST_ITERATIONS
+            projector,
+            signals,
+            self.betas,
+            neighbour_shells=self.neighbour_shells,
+            tolerance=self.tolerance,
+            iterations=MOST_ITERATIONS,
         )
         warn_unless_converged(self.label, solution)
         return solution

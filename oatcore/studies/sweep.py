@@ -8,6 +8,7 @@ import numpy as np
 
 from oatcore import _checks
 from oatcore.errors import InputError
+from oatcore.grids import checked_shells
 from oatcore.projectors import MODELS
 from oatcore.studies._sweeps import DeviationSweep, Ensemble, MeanSweep, unpacked
 from oatcore.studies._unit import Unit
@@ -19,6 +20,8 @@ from oatcore.studies.study import checked_tolerance
 class Sweep:
     """Each model's betas, and the residuals to which the mean image and the deviations from it are solved.
 
+    The penalty reaches over ``neighbour_shells``, as in ``cg``.
+
     A model's results have the axes ``[draw, beta, region]``, or those of them that apply: ``betas``; the mean
     image's ``mse``; the region's average ``variance``, and each draw's ``variance_shares``; the ``estimates``
     of the region's average value; and ``mean_``, ``variance_`` and ``single_`` (draw 0) ``plane`` and
@@ -29,6 +32,7 @@ class Sweep:
     trilinear_betas: tuple[float, ...]
     mean_tolerance: float = 1e-4
     tolerance: float = 0.02
+    neighbour_shells: int = 1
 
     def __post_init__(self) -> None:
         _checks.assign(
@@ -37,16 +41,20 @@ class Sweep:
             trilinear_betas=_checked_betas("trilinear_betas", self.trilinear_betas),
             mean_tolerance=checked_tolerance("mean_tolerance", self.mean_tolerance),
             tolerance=checked_tolerance("tolerance", self.tolerance),
+            neighbour_shells=checked_shells(self.neighbour_shells),
         )
 
     def _betas(self, model: str) -> tuple[float, ...]:
         return self.kb_betas if model == "kb" else self.trilinear_betas
 
     def _units(self, ensemble: Ensemble, model: str, draws_per_unit: int) -> list[Unit]:
-        units: list[Unit] = [MeanSweep(ensemble, model, self._betas(model), self.mean_tolerance)]
+        betas, shells = self._betas(model), self.neighbour_shells
+        units: list[Unit] = [MeanSweep(ensemble, model, betas, self.mean_tolerance, neighbour_shells=shells)]
         for first in range(0, ensemble.count, draws_per_unit):
             stop = min(first + draws_per_unit, ensemble.count)
-            units.append(DeviationSweep(ensemble, model, self._betas(model), self.tolerance, first, stop))
+            units.append(
+                DeviationSweep(ensemble, model, betas, self.tolerance, first, stop, neighbour_shells=shells)
+            )
         return units
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:

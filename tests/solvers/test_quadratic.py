@@ -17,17 +17,17 @@ PROBLEMS = [
 ]
 
 
-def penalty_matrix(grid):
-    distances = squareform(pdist(grid.points))
-    adjacent = np.isclose(distances, distances[distances > 0].min(), atol=0)
+def penalty_matrix(grid, shells=1):
+    distances = squareform(pdist(grid.points)).round(10)
+    adjacent = np.isin(distances, np.unique(distances)[1 : 1 + shells])
     return 2 * (np.diag(adjacent.sum(axis=1)) - adjacent)
 
 
-def dense_solution(H, signals, beta):
+def dense_solution(H, signals, beta, shells=1):
     matrix = H.matrix().astype(np.float64)
     gram, centre = matrix.T @ matrix, np.linalg.norm(H.grid.points, axis=1).round(12).argmin()
     return np.linalg.solve(
-        gram + beta * gram[centre, centre] * penalty_matrix(H.grid), matrix.T @ signals.ravel()
+        gram + beta * gram[centre, centre] * penalty_matrix(H.grid, shells), matrix.T @ signals.ravel()
     )
 
 
@@ -57,6 +57,16 @@ def test_cg_finds_the_penalised_solution(H, precondition):
     assert solution.converged
     assert solution.residuals[-1] <= 1e-6 < solution.residuals[-2]
     assert error(solution.coefficients, dense_solution(H, SIGNALS, 0.02)) < 1e-3
+
+
+@pytest.mark.parametrize("lattice", ["sc", "bcc", "fcc"])
+def test_the_penalty_can_reach_further_and_back_again(lattice):
+    H = oat.make_projector("kb", SCANNER, oat.Grid(lattice, 0.25e-3, (3, 4, 3)))
+    for shells in (3, 2, 1):
+        options = {"neighbour_shells": shells, "tolerance": 1e-5}
+        expected = dense_solution(H, SIGNALS, 0.1, shells)
+        assert error(oat.cg(H, SIGNALS, beta=0.1, **options).coefficients, expected) < 1e-3
+        assert error(oat.sweep_beta(H, SIGNALS, [0.1], **options).coefficients[0], expected) < 1e-3
 
 
 def test_sweep_finds_every_solution_for_every_member(H):
@@ -127,6 +137,7 @@ def test_beta_still_acts_when_the_record_misses_the_centre():
         (lambda H: oat.cg(H, SIGNALS.T), r"shape \(72, 48\)"),
         (lambda H: oat.cg(H, np.where(np.arange(72)[:, None] == 7, np.nan, SIGNALS)), "detector 7"),
         (lambda H: oat.cg(H, SIGNALS, beta=-1), "beta"),
+        (lambda H: oat.cg(H, SIGNALS, neighbour_shells=26), "1, 2 or 3"),
         (lambda H: oat.cg(H, SIGNALS, iterations=2.5), "iterations"),
         (lambda H: oat.cg(H.matrix(), SIGNALS), "Projector"),
         (lambda H: oat.sweep_beta(H, SIGNALS, []), "betas"),
