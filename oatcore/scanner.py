@@ -11,8 +11,6 @@ from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 
-_PAPER_EIR = GaussianEIR()
-
 
 @dataclass(frozen=True, eq=False)
 class Scanner:
@@ -61,7 +59,7 @@ class Scanner:
         samples: int = 256,
         sound_speed: float = 1500.0,
         start_time: float | None = None,
-        eir: EIR | None = _PAPER_EIR,
+        eir: EIR | None = GaussianEIR(),
     ) -> Self:
         """Detectors at equal steps of polar angle and azimuth; by default the paper's simulated scanner.
 
@@ -88,7 +86,7 @@ class Scanner:
         samples: int = 1024,
         sound_speed: float = 1500.0,
         start_time: float | None = None,
-        eir: EIR | None = _PAPER_EIR,
+        eir: EIR | None = GaussianEIR(),
     ) -> Self:
         """An upright arc of ``span`` radians turned once about z; by default the paper's laboratory scanner.
 

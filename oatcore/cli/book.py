@@ -3,6 +3,7 @@
 import argparse
 
 from oatcore.book import build
+from oatcore.cli._options import add_parameters
 from oatcore.projectors._device import DEVICES
 from oatcore.studies.study import PROFILES
 
@@ -15,14 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="paper (the default): the paper's sizes, from stored results; quick: smaller, and computed now",
     )
     parser.add_argument("--device", choices=DEVICES, help="where the projectors run (default: auto)")
-    parser.add_argument(
-        "-p",
-        "--parameter",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a parameter in each chapter that has it; such as 0.2mm, true, or the list 1,4,7",
+    add_parameters(
+        parser, "set a parameter in each chapter that has it; such as 0.2mm, true, or the list 1,4,7"
     )
     parser.add_argument("--out", default="_build", metavar="DIR", help="where to build (default: _build)")
     parser.add_argument("--pdf", action="store_true", help="also print DIR/book.pdf, with Chromium")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from oatcore.cli._options import add_parameters
 from oatcore.io._words import read_value
 from oatcore.projectors._device import DEVICES
 from oatcore.studies import REGIONS, STUDIES, Results, run_study
@@ -17,15 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", choices=STUDIES, metavar="NAME", help=", ".join(STUDIES))
     add("--profile", choices=PROFILES, default="paper", help="the paper's sizes (the default), or small ones")
-    add(
-        "-p",
-        "--parameter",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="change a parameter; a number is SI or has a unit, and a list is written 0.01,0.1",
-    )
+    add_parameters(parser, "change a parameter; a number is SI or has a unit, and a list is written 0.01,0.1")
     add("--parameters", action="store_true", help="list the parameters with their values, and stop")
     add("--recompute", action="store_true", help="compute again what is already stored")
     add("--folder", metavar="DIR", help="read and keep results here alone (default: your cache folder)")

@@ -28,8 +28,8 @@ class FaceProjector(Projector):
 
     where u is the signal of a point detector, from ``BlobProjector`` or ``TrilinearProjector``. No far field
     is assumed. The quadrature rule is the smallest whose estimated relative error, in the signals of one
-    expansion function wherever it is in the grid, is within ``tolerance``. The cost is about ``nodes`` times
-    that of point detectors. The other arguments are ``BlobProjector``'s.
+    expansion function wherever it is in the grid, is within ``tolerance`` (by default 1%). The cost is about
+    ``nodes`` times that of point detectors. The other arguments are ``BlobProjector``'s.
     """
 
     nodes: int
