@@ -33,7 +33,7 @@ def plain_notebook(executed: NotebookNode, titles: Mapping[str, str]) -> Noteboo
             cell.source = prose.plain(cell.source)
             continue
         cell.outputs = [output for output in cell.outputs if not _is_glue(output)]
-        if caption := _figure(cell).get("caption"):
+        if cell.outputs and (caption := _figure(cell).get("caption")):
             number = prose.figures.get(_figure(cell).get("name"), "Figure")
             cells.append(v4.new_markdown_cell(f"**{number}.** {prose.plain(caption)}"))
     notebook.cells = [cell for cell in cells if cell.source.strip()]
