@@ -21,22 +21,24 @@ class Noiseless(Study):
 
     An object is iterated until the last ``patience`` iterations are past its plane's least MSE and have
     lowered no region's least MSE by 1%, but at most ``iterations`` times. Realisation 0 is also iterated to a
-    residual of ``tolerance``, but at most ``long_iterations`` times.
+    residual of ``tolerance``, but at most ``long_iterations`` times. For Table II, ``stopping`` takes each
+    region at its own best iteration (``"region"``), or all at the plane's (``"plane"``).
 
     Each model's results are, for that long run: ``mse[iteration, region]``, ``residuals``, the planes
     ``best`` and ``last``, and ``frames`` at ``frame_iterations``. For the ensemble they are ``curves[object,
-    iteration, region]`` (NaN after an object has stopped), ``least_mse[object, region]``, ``stopped_at`` and
-    ``settled``.
+    iteration, region]`` (NaN after an object has stopped), ``least_mse[object, region]`` by that rule,
+    ``stopped_at`` and ``settled``.
     """
 
     name = "noiseless"
 
     simulation: Simulation = field(default_factory=Simulation)
-    objects: int = 38
+    objects: int = 64
     iterations: int = 200
     patience: int = 20
     long_iterations: int = 3000
     tolerance: float = 1e-4
+    stopping: str = "region"
 
     def __post_init__(self) -> None:
         _checks.assign(
@@ -47,6 +49,7 @@ class Noiseless(Study):
             long_iterations=_checks.count("long_iterations", self.long_iterations),
             tolerance=checked_tolerance("tolerance", self.tolerance),
         )
+        _checks.one_of("stopping", self.stopping, ("region", "plane"))
 
     @classmethod
     def _quick(cls) -> Self:
@@ -71,9 +74,10 @@ class Noiseless(Study):
         curves = np.full((len(histories), max(map(len, histories)), histories[0].shape[1]), np.nan)
         for curve, history in zip(curves, histories, strict=True):
             curve[: len(history)] = history
+        at_best_plane = np.array([history[history[:, 0].argmin()] for history in histories], dtype=np.float64)
         return long | {
             "curves": curves,
-            "least_mse": np.nanmin(curves, axis=1),
+            "least_mse": np.nanmin(curves, axis=1) if self.stopping == "region" else at_best_plane,
             "stopped_at": np.array([len(history) - 1 for history in histories]),
             "settled": np.array([is_settled(history, self.patience) for history in histories]),
         }

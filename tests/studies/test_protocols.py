@@ -61,13 +61,24 @@ def test_noiseless_curves_are_cgs_errors(model):
     assert np.mean((results["last"] - truth) ** 2) == pytest.approx(results["mse"][4, 0], rel=1e-2)
 
 
-@pytest.mark.parametrize("model", ["kb", "trilinear"])
-def test_noisy_statistics_are_those_of_reconstructing_every_draw(model, monkeypatch):
+def test_table_two_can_stop_every_region_with_the_plane():
+    own, joint = (run_study(Noiseless.of(stopping=rule), minutes=0)["kb"] for rule in ("region", "plane"))
+    for curve, errors in zip(own["curves"], joint["least_mse"], strict=True):
+        assert (errors == curve[np.nanargmin(curve[:, 0])]).all()
+    assert (joint["least_mse"].mean(axis=0)[1:] > own["least_mse"].mean(axis=0)[1:]).all()
+    with pytest.raises(oat.InputError, match="region, plane"):
+        Noiseless.of(stopping="best")
+
+
+@pytest.mark.parametrize(("model", "shells"), [("kb", 1), ("trilinear", 1), ("kb", 2)])
+def test_noisy_statistics_are_those_of_reconstructing_every_draw(model, shells, monkeypatch):
     monkeypatch.setattr("oatcore.studies.noisy._DRAWS_PER_UNIT", 3)
-    study = replace(Noisy.of(draws=5, tolerance=1e-4, **BETAS), simulation=SMALL)
+    study = replace(Noisy.of(draws=5, tolerance=1e-4, neighbour_shells=shells, **BETAS), simulation=SMALL)
     results, H, axis = run_study(study, live=True)[model], SMALL.projector(model), SMALL.display_axis
     draws = np.stack([oat.add_noise(SMALL.signals(), 0.1, [2014, j, 1]) for j in range(5)])
-    coefficients = oat.cg(H, draws, beta=0.1, iterations=300, tolerance=1e-6).coefficients
+    coefficients = oat.cg(
+        H, draws, beta=0.1, neighbour_shells=shells, iterations=300, tolerance=1e-6
+    ).coefficients
     images = oat.sample(H.grid, H.basis, coefficients, axis, axis, 0)[..., 0]
     variance, truth = images.var(axis=0, ddof=1), SMALL.phantom().values(regions.plane_points(axis))
     assert results["mean_plane"][1] == pytest.approx(images.mean(axis=0), abs=1e-3)

@@ -32,7 +32,8 @@ def files_of(*studies):
 
 def test_the_paper_profile_is_shipped_whole_and_nothing_stale():
     shipped = set(SHIPPED.glob("*/*.npz"))
-    assert files_of(*STUDIES) <= shipped <= files_of(*STUDIES, Noiseless(objects=64))
+    assert shipped == files_of(*STUDIES)
+    assert (STUDIES[0].objects, STUDIES[1].draws, STUDIES[2].repeats) == (64, 128, 64)
     assert sum(path.stat().st_size for path in shipped) < 25e6
 
 
