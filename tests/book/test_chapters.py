@@ -29,6 +29,29 @@ def test_a_chapter_has_its_parameters_opening_and_close(name):
         assert re.findall(r"^## (.+)", text, re.MULTILINE)[-1] == "What to remember"
 
 
+@pytest.mark.parametrize("name", EXECUTED)
+def test_every_figure_says_where_it_stands_in_the_paper(name):
+    for cell in CONTENTS.notebook(name).cells:
+        if options := cell.metadata.get("mystnb"):
+            assert re.search(r"(paper's|in the)\s+(Fig|Table|paper)", options["figure"]["caption"]), options
+
+
+@pytest.mark.parametrize("name", EXECUTED)
+def test_shown_code_fits_the_page(name):
+    width = 100
+    for cell in CONTENTS.notebook(name).cells:
+        if cell.cell_type == "markdown":
+            for mark in re.findall(r"\{solution-(start|end)\}", cell.source):
+                width = 92 if mark == "start" else 100
+        elif not {"hide-input", "remove-input", "remove-cell"} & set(cell.metadata.get("tags", ())):
+            assert [line for line in cell.source.splitlines() if len(line) > width] == []
+
+
+def test_the_api_reference_lists_every_public_name_once():
+    listed = re.findall(r"auto(?:class|function):: oatcore\.(\w+)", CONTENTS.text("api"))
+    assert sorted(listed) == sorted(oat.__all__)
+
+
 def test_every_exercise_has_a_folded_solution():
     text = "\n".join(CONTENTS.text(name) for name in EXECUTED)
     exercises = re.findall(r"\{exercise(?:-start)?\}.*\n:label: (\S+)", text)
