@@ -13,6 +13,8 @@ from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 
 _ALL_MODELS = ("kb", "trilinear", "analytic")
+_RUN_LONG = ("baseline", "band-limited", "weak DC", "strong DC")
+_PAPER_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,8 @@ class WhyBlobs(Study):
     """Each variant is iterated like an object of ``Noiseless``.
 
     Results are named ``"change/model"``, and hold ``mse[iteration, region]``, ``least_mse[region]``,
-    ``residuals`` and a picture of the ``best`` plane.
+    ``residuals`` and a picture of the ``best`` plane. Those named ``"change/long"`` are blobs iterated on to
+    the paper's residual of 0.01%, but at most ``long_iterations`` times: by default, what the paper needed.
     """
 
     name = "why-blobs"
@@ -28,17 +31,19 @@ class WhyBlobs(Study):
     simulation: Simulation = field(default_factory=Simulation)
     iterations: int = 400
     patience: int = 20
+    long_iterations: int = 1782
 
     def __post_init__(self) -> None:
         _checks.assign(
             self,
             iterations=_checks.count("iterations", self.iterations),
             patience=_checks.count("patience", self.patience),
+            long_iterations=_checks.count("long_iterations", self.long_iterations),
         )
 
     @property
     def variants(self) -> dict[str, Simulation]:
-        """The simulation behind each result."""
+        """The simulation behind each result, but for the long runs, which share their change's."""
         base, spacing = self.simulation, self.simulation.grid("kb").spacing
         changes: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
             "baseline": (_ALL_MODELS, {}),
@@ -62,16 +67,25 @@ class WhyBlobs(Study):
 
     @classmethod
     def _quick(cls) -> Self:
-        return cls(Simulation.quick(), iterations=120)
+        return cls(Simulation.quick(), iterations=120, long_iterations=200)
 
     def _units(self) -> dict[str, list[Unit]]:
-        return {
+        variants = self.variants
+        short: dict[str, list[Unit]] = {
             name: [
                 Descent(
                     simulation, name.split("/")[1], 0, self.iterations, patience=self.patience, planes="best"
                 )
             ]
-            for name, simulation in self.variants.items()
+            for name, simulation in variants.items()
+        }
+        return short | {
+            f"{change}/long": [
+                Descent(
+                    variants[f"{change}/kb"], "kb", 0, self.long_iterations, _PAPER_TOLERANCE, planes="best"
+                )
+            ]
+            for change in _RUN_LONG
         }
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:

@@ -47,6 +47,7 @@ def test_the_paper_profile_is_shipped_whole_and_nothing_stale():
         (WhyBlobs(), "band-limited/analytic", 0),
         (WhyBlobs(), "weak DC/kb", 0),
         (WhyBlobs(), "fcc/kb", 0),
+        (WhyBlobs(), "band-limited/long", 0),
     ],
 )
 def test_first_iterations_recompute(study, group, index):
