@@ -8,13 +8,13 @@ from typing import Any, Self
 from oatcore import _checks
 from oatcore.studies._descent import Descent
 from oatcore.studies._unit import Unit
+from oatcore.studies.noiseless import Noiseless
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 
 _ALL_MODELS = ("kb", "trilinear", "analytic")
 _RUN_LONG = ("baseline", "band-limited", "weak DC", "strong DC")
-_PAPER_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,12 @@ class WhyBlobs(Study):
         return short | {
             f"{change}/long": [
                 Descent(
-                    variants[f"{change}/kb"], "kb", 0, self.long_iterations, _PAPER_TOLERANCE, planes="best"
+                    variants[f"{change}/kb"],
+                    "kb",
+                    0,
+                    self.long_iterations,
+                    Noiseless.tolerance,
+                    planes="best",
                 )
             ]
             for change in _RUN_LONG
