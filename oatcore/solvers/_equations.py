@@ -60,9 +60,14 @@ class Equations:
         norms = xp.sqrt(dots(sides, sides))
         return ratio(sides, norms), norms * scales
 
+    @property
+    def diagonal(self) -> float:
+        """h, which turns a relative beta into an absolute one."""
+        return self._response[2]
+
     def roughness(self, coefficients: Array) -> Array:
         """h L x, the term that beta multiplies."""
-        return self._response[2] * self._penalty.apply(coefficients)
+        return self.diagonal * self._penalty.apply(coefficients)
 
     def precondition(self, residuals: Array, beta: float) -> Array:
         return self._preconditioner(residuals, beta)

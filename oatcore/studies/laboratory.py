@@ -17,6 +17,9 @@ from oatcore.studies.view import View
 
 BETAS = (0.0, 0.003, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
 REPEATS_PER_UNIT = 16
+# From scan to scan the laser's energy varies as much as from shot to shot, and the object's place by as far
+# as sound goes in one sample. Neither is fitted to anything.
+_DRIFTS = {"energy_drift": 0.05, "position_drift": 0.075e-3}
 
 
 @dataclass(frozen=True)

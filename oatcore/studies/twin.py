@@ -1,22 +1,23 @@
 """A simulated twin of the paper's laboratory experiment, whose data were never published."""
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from oatcore import _checks
-from oatcore.eir import GaussianEIR
+from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.phantom import Phantom, Sphere
-from oatcore.projectors import Projector, make_projector
+from oatcore.projectors import AnalyticTrilinearProjector, Projector, make_projector
 from oatcore.scanner import Scanner
 from oatcore.studies import _costs, _latest
 from oatcore.studies._sweeps import Ensemble
+from oatcore.studies._unit import optional
 from oatcore.studies.view import View
 
 SIDES = (14.0e-3, 14.0e-3, 32.2e-3)
@@ -24,6 +25,8 @@ _LINE_X, _PLANE_Y = 2.1e-3, 1.4e-3
 # The paper gives the spheres' size and values, but not their heights.
 _HEIGHTS, _AMPLITUDES, _RADIUS = (7e-3, -7e-3), (0.64, 0.45), 3.5e-3
 _PICTURE_SPACING = 0.14e-3
+# Keeps the random numbers of a whole scan apart from those of its shots.
+_DRIFT_STREAM = 1
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Twin:
     cell_size: float = 0.8e-3
     display_spacing: float = 0.0175e-3
     seed: int = 2014
+    energy_drift: float = optional(0.0)
+    position_drift: float = optional(0.0)
 
     def __post_init__(self) -> None:
         for check, names in (
@@ -58,11 +63,11 @@ class Twin:
                 _checks.positive,
                 "sampling_rate sound_speed eir_centre eir_width spacing cell_size display_spacing",
             ),
-            (_checks.non_negative, "noise energy_jitter trigger_jitter"),
+            (_checks.non_negative, "noise energy_jitter trigger_jitter energy_drift position_drift"),
         ):
             _checks.assign(self, **{name: check(name, getattr(self, name)) for name in names.split()})
         _checks.assign(self, seed=_checks.count("seed", self.seed, least=0))
-        for name in ("spacing", "cell_size", "display_spacing"):
+        for name in ("spacing", "cell_size", "display_spacing", "position_drift"):
             if getattr(self, name) > SIDES[0] / 2:
                 raise InputError(
                     f"{name} is in metres, and {getattr(self, name):g} is too large for the volume"
@@ -99,23 +104,29 @@ class Twin:
 
     def signals(self, repeat: int = 0) -> NDArray[np.float32]:
         """One simulated scan, ``[detector, sample]``. It is band-limited, as a real digitiser's is."""
-        spectra, peak = _noiseless(self)
         random = np.random.default_rng([self.seed, _checks.count("the repeat", repeat, least=0)])
+        drift = np.random.default_rng([self.seed, repeat, _DRIFT_STREAM]).standard_normal(4)
+        spectra = _spectra(self, tuple(self.position_drift * drift[1:]))
         energies, delays = random.standard_normal((2, self.views, 1, 1))
         frequencies = fft.rfftfreq(self.samples, 1 / self.sampling_rate)
-        shots = (1 + self.energy_jitter * energies) * np.exp(
+        shots = (1 + self.energy_drift * drift[0] + self.energy_jitter * energies) * np.exp(
             -2j * np.pi * frequencies * self.trigger_jitter * delays
         )
         signals = fft.irfft(spectra * shots.astype(np.complex64), self.samples).reshape(-1, self.samples)
-        signals += np.float32(self.noise * peak) * random.standard_normal(signals.shape, dtype=np.float32)
-        return signals
+        deviation = np.float32(self.noise * self._peak)
+        return signals + deviation * random.standard_normal(signals.shape, dtype=np.float32)
+
+    @cached_property
+    def _peak(self) -> float:
+        return float(np.abs(fft.irfft(_spectra(self, (0.0, 0.0, 0.0)), self.samples)).max())
 
 
 @lru_cache(maxsize=1)
-def _noiseless(twin: Twin) -> tuple[NDArray[np.complex64], float]:
-    """The spectra ``[view, element, frequency]``, and the signals' peak."""
-    signals = twin.phantom.signals(twin.scanner, band_limited=True).astype(np.float32)
-    return fft.rfft(signals.reshape(twin.views, -1, twin.samples)), float(np.abs(signals).max())
+def _spectra(twin: Twin, shift: tuple[float, ...]) -> NDArray[np.complex64]:
+    """``[view, element, frequency]`` without noise, with the object moved by ``shift``."""
+    scanner = replace(twin.scanner, positions=twin.scanner.positions - shift)
+    signals = twin.phantom.signals(scanner, band_limited=True).astype(np.float32)
+    return fft.rfft(signals.reshape(twin.views, -1, twin.samples))
 
 
 @dataclass(frozen=True)
@@ -144,3 +155,42 @@ class TwinRepeats(Ensemble):
     @property
     def phantom(self) -> Phantom:
         return self.twin.phantom
+
+
+@dataclass(frozen=True)
+class RefinedRepeats(TwinRepeats):
+    """The same scans, for H_int on voxels that are ``refinement`` times finer.
+
+    Its quadrature would take hours on so many voxels, so the tents' closed form stands in for the patches.
+    The central difference, which is what sets H_int apart, is kept.
+    """
+
+    refinement: int
+
+    @property
+    def _grid(self) -> Grid:
+        return replace(self.twin, spacing=self.twin.spacing / self.refinement).grid("trilinear")
+
+    def projector(self, model: str, device: str) -> Projector:
+        scanner = self.twin.scanner
+        scanner = replace(scanner, eir=_CentralDifference(scanner.sampling_rate) * scanner.eir)
+        return _latest.projectors.get(
+            (self, device), lambda: AnalyticTrilinearProjector(scanner, self._grid, device=device)
+        )
+
+    def iteration_seconds(self, model: str) -> float:
+        return _costs.iteration_seconds("analytic", self.twin.scanner, self._grid)
+
+
+@dataclass(frozen=True)
+class _CentralDifference(EIR):
+    """What a central difference gives, over what the exact derivative does."""
+
+    sampling_rate: float
+
+    def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
+        return np.sinc(2 * np.asarray(frequency) / self.sampling_rate).astype(np.complex128)
+
+    @property
+    def reach(self) -> float:
+        return 1 / self.sampling_rate
