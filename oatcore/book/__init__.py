@@ -1,6 +1,6 @@
 """What a chapter calls, and ``build``, which executes the chapters and renders the book."""
 
 from oatcore.book._build import build
-from oatcore.book._notebook import Table, glue, scientific, setup, table, write_artefact
+from oatcore.book._notebook import Table, glue, origin, scientific, setup, table, write_artefact
 
-__all__ = ["Table", "build", "glue", "scientific", "setup", "table", "write_artefact"]
+__all__ = ["Table", "build", "glue", "origin", "scientific", "setup", "table", "write_artefact"]

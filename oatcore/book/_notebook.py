@@ -14,6 +14,7 @@ from oatcore import _checks
 from oatcore._atomic import atomic_path
 from oatcore.errors import InputError
 from oatcore.projectors._device import resolve_device
+from oatcore.studies import Results
 from oatcore.studies.study import PROFILES
 
 ARTEFACTS_VARIABLE = "OATCORE_BOOK_ARTEFACTS"
@@ -61,6 +62,26 @@ def glue_record(name: str, value: Any) -> tuple[dict[str, str], dict[str, Any]]:
     return {f"{GLUE_PREFIX}text/plain": repr(value)}, {
         "scrapbook": {"name": name, "mime_prefix": GLUE_PREFIX}
     }
+
+
+def origin(*results: Results) -> str:
+    """A caption's few words on where a study's results came from.
+
+    Parameters
+    ----------
+    *results : Results
+        What ``run_study`` returned, for each study that the figure draws on.
+
+    Returns
+    -------
+    str
+        "Stored results.", "Partly stored results." or "Computed here." The long form, with the command that
+        recomputes them, is ``Results.origin``.
+    """
+    if not any(part.stored for part in results):
+        return "Computed here."
+    whole = all(part.stored == len(part.records) for part in results)
+    return "Stored results." if whole else "Partly stored results."
 
 
 def scientific(value: float, digits: int = 2) -> str:
