@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks, _memory
+from oatcore._support import checks
+from oatcore._support.memory import available, readable
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
-from oatcore.io import Scan, _units
+from oatcore.io import Scan, units
 from oatcore.projectors import MODELS, estimate_memory
 
 # The coordinates of a point as they are stacked, and its value in several copies on the way to a file.
@@ -69,21 +70,21 @@ def planned(
     method: str = "cg",
 ) -> Plan:
     bounds = checked_extent(default_extent(scan) if extent is None else extent)
-    _units.plausible_length(float(np.abs(bounds).max()), "a bound of the extent", "extent", 0.99)
-    spacing = default_spacing(scan, bounds) if spacing is None else _checks.positive("the spacing", spacing)
-    _units.plausible_length(spacing, "the spacing", "spacing", 0.02)
-    voxel = spacing if voxel is None else _checks.positive("the voxel size", voxel)
-    _units.plausible_length(voxel, "the voxel size", "voxel", 0.02)
+    units.plausible_length(float(np.abs(bounds).max()), "a bound of the extent", "extent", 0.99)
+    spacing = default_spacing(scan, bounds) if spacing is None else checks.positive("the spacing", spacing)
+    units.plausible_length(spacing, "the spacing", "spacing", 0.02)
+    voxel = spacing if voxel is None else checks.positive("the voxel size", voxel)
+    units.plausible_length(voxel, "the voxel size", "voxel", 0.02)
     if min(spacing, voxel) < 1e-12:
         raise InputError(f"a step of {min(spacing, voxel):g} m is far below any wavelength of ultrasound")
-    model = _checks.one_of("the model", model, MODELS)
+    model = checks.one_of("the model", model, MODELS)
     plan = Plan(scan, model, tuple(bounds.ravel().tolist()), spacing, voxel / spacing, method)
-    limit = _memory.available() if memory is None else _checks.positive("the memory limit", memory)
+    limit = available() if memory is None else checks.positive("the memory limit", memory)
     if (needed := plan.memory(limit)) > limit:
         raise InputError(
             f"a spacing of {spacing * 1e3:g} mm over this extent needs about "
-            f"{_memory.readable(needed)} of memory, "
-            f"but {_memory.readable(limit)} is {'free' if memory is None else 'allowed'}: "
+            f"{readable(needed)} of memory, "
+            f"but {readable(limit)} is {'free' if memory is None else 'allowed'}: "
             f"{_remedy(plan, limit)}"
         )
     return plan

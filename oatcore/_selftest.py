@@ -6,11 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oatcore._arrays import to_host
+from oatcore._support.arrays import to_host
 from oatcore.basis import KaiserBessel
 from oatcore.grids import Grid
-from oatcore.projectors import MODELS, BlobProjector, DirectProjector, Projector, dot_test, make_projector
-from oatcore.projectors._agreement import FLOAT32_TOLERANCE, disagreement, relative_error
+from oatcore.projectors import (
+    FLOAT32_TOLERANCE,
+    MODELS,
+    BlobProjector,
+    DirectProjector,
+    Projector,
+    disagreement,
+    dot_test,
+    make_projector,
+    relative_error,
+)
 from oatcore.scanner import Scanner
 from oatcore.solvers import cg, sweep_beta
 

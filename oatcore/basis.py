@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
@@ -73,11 +73,11 @@ class KaiserBessel(RadialBasis):
     order: float = 2
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            radius=_checks.positive("the blob's radius", self.radius),
-            gamma=_checks.non_negative("the blob's gamma", self.gamma),
-            order=_checks.non_negative("the blob's order", self.order),
+            radius=checks.positive("the blob's radius", self.radius),
+            gamma=checks.non_negative("the blob's gamma", self.gamma),
+            order=checks.non_negative("the blob's order", self.order),
         )
         if self.gamma > _LARGEST_GAMMA:
             raise InputError(f"the blob's gamma must be at most {_LARGEST_GAMMA:g}, not {self.gamma:g}")
@@ -113,15 +113,15 @@ class RadialProfile(RadialBasis):
     radius: float
 
     def __post_init__(self) -> None:
-        _checks.assign(self, radius=_checks.positive("the profile's radius", self.radius))
+        checks.assign(self, radius=checks.positive("the profile's radius", self.radius))
         distances = np.linspace(0, self.radius, 33)
-        if _checks.frozen_array("the profile", self.function(distances)).shape != distances.shape:
+        if checks.frozen_array("the profile", self.function(distances)).shape != distances.shape:
             raise InputError("the profile's function must return one value per distance")
 
     @classmethod
     def gaussian(cls, fwhm: float) -> Self:
         """A Gaussian of this full width at half maximum, cut off at five standard deviations."""
-        sigma = _checks.positive("the Gaussian's width", fwhm) / FWHM_PER_SIGMA
+        sigma = checks.positive("the Gaussian's width", fwhm) / FWHM_PER_SIGMA
         return cls(lambda distance: np.exp(-((distance / sigma) ** 2) / 2), 5 * sigma)
 
     def profile(self, distance: ArrayLike) -> NDArray[np.float64]:
@@ -136,7 +136,7 @@ class Trilinear:
     spacing: float
 
     def __post_init__(self) -> None:
-        _checks.assign(self, spacing=_checks.positive("the spacing", self.spacing))
+        checks.assign(self, spacing=checks.positive("the spacing", self.spacing))
 
     @property
     def radius(self) -> float:

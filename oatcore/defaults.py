@@ -9,9 +9,7 @@ from scipy import fft
 
 from oatcore.errors import InputError
 from oatcore.grids import checked_extent
-from oatcore.io import Scan
-from oatcore.io._detectors import centre_of_curvature
-from oatcore.io._units import option
+from oatcore.io import Scan, centre_of_curvature, units
 
 _MOST_POINTS = 1e6
 _FEWEST_STEPS = 16
@@ -33,7 +31,8 @@ def default_extent(scan: Scan) -> tuple[float, ...]:
     distances = np.linalg.norm(positions - centre, axis=1)
     if distances.min() <= 0.2 * spans.max() or not spans.any():
         raise InputError(
-            f"the file gives no field of view, and the detectors surround no centre: give {option('extent')}"
+            "the file gives no field of view, and the detectors surround no centre: "
+            f"give {units.option('extent')}"
         )
     first, last = scanner.sound_speed * scanner.times[[0, -1]]
     radius = min(0.6 * distances.min(), distances.min() - first, last - distances.max())
@@ -43,7 +42,7 @@ def default_extent(scan: Scan) -> tuple[float, ...]:
             "is out of the record's reach "
             f"({first * 1e3:.4g} to {last * 1e3:.4g} mm): check the start time, "
             "and the units of the positions, "
-            f"sampling rate and sound speed, or give {option('extent')}"
+            f"sampling rate and sound speed, or give {units.option('extent')}"
         )
     thick = spans > 1e-3 * spans.max()
     half = _two_figures(radius / math.sqrt(thick.sum())) * thick

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.basis import FWHM_PER_SIGMA
 from oatcore.errors import InputError
 
@@ -47,10 +47,10 @@ class GaussianEIR(EIR):
     width: float = 3e6
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            centre=_checks.non_negative("the EIR's centre frequency", self.centre),
-            width=_checks.positive("the EIR's width", self.width),
+            centre=checks.non_negative("the EIR's centre frequency", self.centre),
+            width=checks.positive("the EIR's width", self.width),
         )
 
     def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
@@ -77,16 +77,16 @@ class SampledEIR(EIR):
     normalise: bool = True
 
     def __post_init__(self) -> None:
-        values = _checks.frozen_array("the EIR", self.values)
+        values = checks.frozen_array("the EIR", self.values)
         if values.ndim != 1 or not values.size:
             raise InputError(f"the EIR must be one list of samples, but has shape {values.shape}")
         if not values.any():
             raise InputError("the EIR is zero everywhere")
-        _checks.assign(
+        checks.assign(
             self,
             values=values,
-            sampling_rate=_checks.positive("the EIR's sampling rate", self.sampling_rate),
-            time_zero=_checks.finite("the EIR's time zero", self.time_zero),
+            sampling_rate=checks.positive("the EIR's sampling rate", self.sampling_rate),
+            time_zero=checks.finite("the EIR's time zero", self.time_zero),
         )
 
     def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
@@ -114,10 +114,10 @@ class BandPass(EIR):
     high: float
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            low=_checks.non_negative("the band's low edge", self.low),
-            high=_checks.positive("the band's high edge", self.high),
+            low=checks.non_negative("the band's low edge", self.low),
+            high=checks.positive("the band's high edge", self.high),
         )
         if self.low >= self.high:
             raise InputError(f"the band runs backwards or is empty: {self.low:g} to {self.high:g} Hz")

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
 
 
@@ -25,24 +25,24 @@ class Faces:
     width_axes: NDArray[np.float64] = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        _checks.one_of("a face's shape", self.shape, ("rectangle", "circle"))
+        checks.one_of("a face's shape", self.shape, ("rectangle", "circle"))
         if np.shape(self.size) != (2,):
             raise InputError(f"a face's size must be its width and height, not {self.size!r}")
-        width, height = (_checks.positive("a face's size", side) for side in self.size)
+        width, height = (checks.positive("a face's size", side) for side in self.size)
         if self.shape == "circle" and width != height:
             raise InputError("a circular face's width and height are both its diameter, so must be equal")
-        normals = _unit_rows("normal", _checks.points("the faces' normals", self.normals))
+        normals = _unit_rows("normal", checks.points("the faces' normals", self.normals))
         if self.width_axes is None:
             axes = np.cross([0.0, 0.0, 1.0], normals)
             axes[np.linalg.norm(axes, axis=1) < 1e-9] = (1.0, 0.0, 0.0)
         else:
-            axes = _checks.points("the faces' width axes", self.width_axes)
+            axes = checks.points("the faces' width axes", self.width_axes)
             if len(axes) != len(normals):
                 raise InputError(f"there are {len(normals)} normals but {len(axes)} width axes")
             axes = _unit_rows("width axis", axes)
         axes = axes - normals * (axes * normals).sum(axis=1, keepdims=True)
         axes = _unit_rows("width axis, less its part along the normal,", axes)
-        _checks.assign(self, size=(width, height), normals=normals, width_axes=axes)
+        checks.assign(self, size=(width, height), normals=normals, width_axes=axes)
 
     @property
     def height_axes(self) -> NDArray[np.float64]:
@@ -63,4 +63,4 @@ def _unit_rows(name: str, vectors: NDArray[np.float64]) -> NDArray[np.float64]:
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     if lengths.min() < 1e-12:
         raise InputError(f"the {name} of detector {lengths.argmin()} has no length")
-    return _checks.frozen_array(name, vectors / lengths)
+    return checks.frozen_array(name, vectors / lengths)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
-from oatcore import _checks
 from oatcore._plan import planned
+from oatcore._support import checks
 from oatcore.errors import InputError
-from oatcore.io import Scan, _units
+from oatcore.io import Scan, units
 from oatcore.preparation import require_finite
 from oatcore.projectors import make_projector
 from oatcore.reconstruction import data_residual
@@ -51,7 +51,7 @@ def sweep_sound_speed(
     By default a ``step`` moves an arrival by at most the grid's spacing, so that the dip cannot be missed.
     """
     require_finite(scan)
-    low, high = (_units.plausible_speed(_checks.positive("a sound speed", c), "focus") for c in (low, high))
+    low, high = (units.plausible_speed(checks.positive("a sound speed", c), "focus") for c in (low, high))
     if low >= high:
         raise InputError(f"the range of sound speeds runs backwards or is empty: {low:g} to {high:g} m/s")
     if not scan.signals.any():
@@ -61,7 +61,7 @@ def sweep_sound_speed(
     if step is None:
         distance = np.linalg.norm(scan.scanner.positions - grid.centre, axis=1).mean()
         step = min(low * plan.spacing / max(distance, plan.spacing), (high - low) / 4)
-    steps = math.ceil((high - low) / _checks.positive("the step in sound speed", step) - 1e-9)
+    steps = math.ceil((high - low) / checks.positive("the step in sound speed", step) - 1e-9)
     if steps > 1000:
         raise InputError(f"{steps} sound speeds are too many to try: narrow the range or lengthen the step")
     speeds = np.linspace(low, high, max(steps, 2) + 1)

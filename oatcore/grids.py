@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
 
 
@@ -30,7 +30,7 @@ _LATTICES = {
 
 def checked_extent(extent: ArrayLike) -> NDArray[np.float64]:
     """``(x0, x1, y0, y1, z0, z1)`` as a row of low and high per axis."""
-    bounds = _checks.frozen_array("the extent", extent)
+    bounds = checks.frozen_array("the extent", extent)
     if bounds.size != 6:
         raise InputError(f"the extent must be six numbers (x0, x1, y0, y1, z0, z1), not {bounds.size}")
     bounds = bounds.reshape(3, 2)
@@ -41,7 +41,7 @@ def checked_extent(extent: ArrayLike) -> NDArray[np.float64]:
 
 
 def checked_shells(shells: int) -> int:
-    if _checks.count("neighbour_shells", shells) > 3:
+    if checks.count("neighbour_shells", shells) > 3:
         raise InputError(f"neighbour_shells must be 1, 2 or 3, not {shells}")
     return int(shells)
 
@@ -64,14 +64,14 @@ class Grid:
     symmetric: bool = False
 
     def __post_init__(self) -> None:
-        _checks.one_of("the lattice", self.lattice, _LATTICES)
+        checks.one_of("the lattice", self.lattice, _LATTICES)
         if np.shape(self.shape) != (3,):
             raise InputError(f"a grid's shape must be three counts, not {self.shape!r}")
-        _checks.assign(
+        checks.assign(
             self,
-            cell_size=_checks.positive("the cell size", self.cell_size),
-            shape=tuple(_checks.count("each count in a grid's shape", n) for n in self.shape),
-            centre=_checks.point("the grid's centre", self.centre),
+            cell_size=checks.positive("the cell size", self.cell_size),
+            shape=tuple(checks.count("each count in a grid's shape", n) for n in self.shape),
+            centre=checks.point("the grid's centre", self.centre),
         )
 
     @classmethod
@@ -82,8 +82,8 @@ class Grid:
         layer of a BCC or FCC lattice would be too sparse.
         """
         bounds = checked_extent(extent)
-        spacing = _checks.positive("the spacing", spacing)
-        _checks.one_of("the lattice", lattice, _LATTICES)
+        spacing = checks.positive("the spacing", spacing)
+        checks.one_of("the lattice", lattice, _LATTICES)
         sides = bounds[:, 1] - bounds[:, 0]
         if not sides.all():
             lattice = "sc"

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, sparse, special
 
-from oatcore import _checks
-from oatcore._resources import DATA
 from oatcore._shells import Shells
+from oatcore._support import checks
+from oatcore._support.resources import DATA
 from oatcore.basis import FWHM_PER_SIGMA
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -32,12 +32,12 @@ class Sphere:
     blur: float = 0.0
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            centre=_checks.point("a sphere's centre", self.centre),
-            radius=_checks.positive("a sphere's radius", self.radius),
-            amplitude=_checks.finite("a sphere's amplitude", self.amplitude),
-            blur=_checks.non_negative("a sphere's blur", self.blur),
+            centre=checks.point("a sphere's centre", self.centre),
+            radius=checks.positive("a sphere's radius", self.radius),
+            amplitude=checks.finite("a sphere's amplitude", self.amplitude),
+            blur=checks.non_negative("a sphere's blur", self.blur),
         )
 
     def profile(self, distance: ArrayLike) -> NDArray[np.float64]:
@@ -85,12 +85,12 @@ class Phantom:
         spheres = (self.spheres,) if isinstance(self.spheres, Sphere) else tuple(self.spheres)
         if not spheres or not all(isinstance(sphere, Sphere) for sphere in spheres):
             raise InputError("a phantom needs a list of at least one Sphere")
-        _checks.assign(self, spheres=spheres)
+        checks.assign(self, spheres=spheres)
 
     @classmethod
     def paper(cls, realisation: int = 0, seed: int = 2014) -> Self:
         """One of the paper's random objects of nine spheres (its Table I). Realisation 0 is their mean."""
-        entropy = [_checks.count("the seed", seed, 0), _checks.count("the realisation", realisation, 0)]
+        entropy = [checks.count("the seed", seed, 0), checks.count("the realisation", realisation, 0)]
         random = np.random.default_rng(entropy)
         spheres = []
         for row in cls.paper_statistics():
@@ -194,5 +194,5 @@ class Phantom:
 def add_noise(signals: ArrayLike, level: float, seed: int | list[int] = 0) -> NDArray[np.float64]:
     """Add white Gaussian noise whose standard deviation is ``level`` times the signals' largest magnitude."""
     signals = np.asarray(signals, dtype=np.float64)
-    deviation = _checks.non_negative("the noise level", level) * np.abs(signals).max()
+    deviation = checks.non_negative("the noise level", level) * np.abs(signals).max()
     return signals + deviation * np.random.default_rng(seed).standard_normal(signals.shape)

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.eir import BandPass
 from oatcore.errors import InputError
-from oatcore.io import Scan, _channels, _units
+from oatcore.io import Scan, channel_faults, units
 
 _REWEIGHTINGS = 10
 _CHANNELS_AT_ONCE = 512
@@ -20,15 +20,15 @@ _CHANNELS_AT_ONCE = 512
 
 def bad_channels(scan: Scan) -> NDArray[np.intp]:
     """The channels that hold a NaN or an infinity, or that stay constant while others do not."""
-    return np.union1d(_channels.non_finite(scan), _channels.dead(scan))
+    return np.union1d(channel_faults.non_finite(scan), channel_faults.dead(scan))
 
 
 def require_finite(scan: Scan) -> None:
     """Raise an ``InputError`` that names the channels with a NaN or an infinity, if there are any."""
-    if len(channels := _channels.non_finite(scan)):
+    if len(channels := channel_faults.non_finite(scan)):
         raise InputError(
-            f"there is a NaN or an infinity in {_channels.listed(channels)}: "
-            f"{_channels.how_to_drop(channels)}"
+            f"there is a NaN or an infinity in {channel_faults.listed(channels)}: "
+            f"{channel_faults.how_to_drop(channels)}"
         )
 
 
@@ -44,15 +44,15 @@ def drop_channels(scan: Scan, channels: ArrayLike) -> Scan:
     if len(indices) == count:
         raise InputError("dropping these channels would leave none")
     kept = ~np.isin(scan.channels, indices)
-    note = f"Dropped {_channels.listed(indices)}."
+    note = f"Dropped {channel_faults.listed(indices)}."
     scanner = scan.scanner.select(kept)
     return _changed(scan, note, signals=scan.signals[kept], scanner=scanner, channels=scan.channels[kept])
 
 
 def time_window(scan: Scan, start: float, stop: float) -> Scan:
     """Keep the samples from ``start`` to ``stop`` seconds after the pulse, in the signals and the model."""
-    for end in (_checks.finite("the window's start", start), _checks.finite("the window's end", stop)):
-        _units.plausible_time(end, "an end of the window", "window")
+    for end in (checks.finite("the window's start", start), checks.finite("the window's end", stop)):
+        units.plausible_time(end, "an end of the window", "window")
     times, slack = scan.scanner.times, 1e-6 / scan.scanner.sampling_rate
     kept = np.flatnonzero((times >= start - slack) & (times <= stop + slack))
     if len(kept) < 2:
@@ -71,7 +71,7 @@ def remove_baseline(scan: Scan, degree: int = 3) -> Scan:
     It is fitted by least absolute deviation, so that the pulses hardly pull on it.
     """
     require_finite(scan)
-    if _checks.count("the baseline's degree", degree, least=0) > min(30, scan.scanner.samples // 4):
+    if checks.count("the baseline's degree", degree, least=0) > min(30, scan.scanner.samples // 4):
         raise InputError(f"a baseline of degree {degree} would follow the signal itself; use a lower degree")
     terms = np.polynomial.legendre.legvander(np.linspace(-1, 1, scan.scanner.samples), degree)
     parts = np.array_split(scan.signals, -(-len(scan.signals) // _CHANNELS_AT_ONCE))
@@ -84,7 +84,7 @@ def band_pass(scan: Scan, low: float, high: float) -> Scan:
     require_finite(scan)
     band, scanner = BandPass(low, high), scan.scanner
     for edge in (low, high):
-        _units.plausible_frequency(edge, "an edge of the band", "band")
+        units.plausible_frequency(edge, "an edge of the band", "band")
     if low >= scanner.sampling_rate / 2:
         raise InputError(
             f"the band starts at {low / 1e6:g} MHz, above all that sampling at "

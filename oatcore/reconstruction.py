@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks, _memory
 from oatcore._plan import Plan, planned
+from oatcore._support import checks
+from oatcore._support.memory import readable
 from oatcore.errors import InputError
-from oatcore.io import Scan, Volume, _channels, _units
-from oatcore.io._description import eir_in_words, faces_in_words
+from oatcore.io import Scan, Volume, channel_faults, eir_in_words, faces_in_words, units
 from oatcore.preparation import require_finite
 from oatcore.projectors import Projector, TrilinearProjector, make_projector
 from oatcore.sampling import sample
@@ -70,7 +70,7 @@ def reconstruct(
     else:
         plan = planned(scan, options.pop("model"), extent, spacing, voxel, memory, method)
         projector = make_projector(plan.model, scan.scanner, plan.grid, device=device)
-    notes = [*scan.notes, *_channels.warnings(scan), *_choices(plan, projector, extent, spacing)]
+    notes = [*scan.notes, *channel_faults.warnings(scan), *_choices(plan, projector, extent, spacing)]
     if report:
         for note in notes:
             report(note)
@@ -103,16 +103,16 @@ def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray)
 
 
 def _settings_of(method: str, given: dict[str, Any]) -> dict[str, Any]:
-    defaults = METHODS[_checks.one_of("the method", method, METHODS)]
+    defaults = METHODS[checks.one_of("the method", method, METHODS)]
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
         if name not in defaults:
             users = ", ".join(other for other, settings in METHODS.items() if name in settings)
             raise InputError(f"the method {method} has no {name}, which is a setting of {users}")
         if name == "iterations":
-            _checks.count("the number of iterations", value)
+            checks.count("the number of iterations", value)
         elif name != "model":
-            _checks.non_negative(f"the {name}", value)
+            checks.non_negative(f"the {name}", value)
     return defaults | given
 
 
@@ -125,10 +125,10 @@ def _choices(plan: Plan, projector: Projector, extent: object, spacing: object) 
         f"{scanner.sampling_rate / 1e6:g} MHz from {scanner.start_time * 1e6:.5g} us, "
         f"{scanner.sound_speed:g} m/s.",
         f"EIR: {eir_in_words(scanner.eir)}.",
-        f"Extent: {_units.millimetres(plan.extent)}{chosen}.",
+        f"Extent: {units.millimetres(plan.extent)}{chosen}.",
         f"Grid: {grid.size:,} points ({plan.model} on {grid.lattice.upper()}) at a spacing of "
         f"{plan.spacing * 1e3:g} mm{' (the default)' if spacing is None else ''}; "
-        f"about {_memory.readable(plan.memory())} of memory.",
+        f"about {readable(plan.memory())} of memory.",
         f"Device: {projector.device}. Symmetries detected: {projector.symmetries}.",
     ]
     if plan.method == "backprojection":

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.basis import Basis, RadialBasis, Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
@@ -19,7 +19,7 @@ _TABLE_SIZE = 1 << 16
 
 def mesh(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> NDArray[np.float64]:
     """Every combination of the coordinates, as points ``[x, y, z, 3]``. A number gives an axis of one."""
-    axes = [np.atleast_1d(_checks.frozen_array(name, a)) for name, a in zip("xyz", (x, y, z), strict=True)]
+    axes = [np.atleast_1d(checks.frozen_array(name, a)) for name, a in zip("xyz", (x, y, z), strict=True)]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -30,13 +30,13 @@ class Scanner:
     faces: Faces | None = None
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            positions=_checks.points("the detector positions", self.positions),
-            sampling_rate=_checks.positive("the sampling rate", self.sampling_rate),
-            samples=_checks.count("the number of samples", self.samples),
-            sound_speed=_checks.positive("the sound speed", self.sound_speed),
-            start_time=_checks.finite("the start time", self.start_time),
+            positions=checks.points("the detector positions", self.positions),
+            sampling_rate=checks.positive("the sampling rate", self.sampling_rate),
+            samples=checks.count("the number of samples", self.samples),
+            sound_speed=checks.positive("the sound speed", self.sound_speed),
+            start_time=checks.finite("the start time", self.start_time),
         )
         if not isinstance(self.eir, EIR | None):
             raise InputError(
@@ -66,10 +66,10 @@ class Scanner:
         Circle i has the polar angle (i + ``latitude_offset``) pi / ``latitudes``, and azimuth runs fastest.
         Without ``start_time`` the record is centred on the arrival from the origin.
         """
-        if not 0 <= _checks.finite("latitude_offset", latitude_offset) <= 1:
+        if not 0 <= checks.finite("latitude_offset", latitude_offset) <= 1:
             raise InputError(f"latitude_offset is a fraction of a step, from 0 to 1, not {latitude_offset}")
-        polar = (np.arange(_checks.count("latitudes", latitudes)) + latitude_offset) * np.pi / latitudes
-        azimuth = np.arange(_checks.count("longitudes", longitudes)) * 2 * np.pi / longitudes
+        polar = (np.arange(checks.count("latitudes", latitudes)) + latitude_offset) * np.pi / latitudes
+        azimuth = np.arange(checks.count("longitudes", longitudes)) * 2 * np.pi / longitudes
         positions = _on_sphere(radius, polar[:, None], azimuth[None, :])
         return cls(positions, sampling_rate, samples, sound_speed, eir=eir)._starting(start_time, radius)
 
@@ -93,12 +93,12 @@ class Scanner:
         The ``dropped`` topmost elements are left out. Detectors are ordered by view, then by element. Without
         ``start_time`` the record is centred on the arrival from the origin.
         """
-        dropped = _checks.count("dropped", dropped, least=0)
-        elements = _checks.count("elements", elements, least=max(2, dropped + 1))
-        if _checks.positive("the arc's span", span) > np.pi:
+        dropped = checks.count("dropped", dropped, least=0)
+        elements = checks.count("elements", elements, least=max(2, dropped + 1))
+        if checks.positive("the arc's span", span) > np.pi:
             raise InputError(f"the arc's span is in radians and at most pi, not {span}")
         polar = np.pi / 2 + np.linspace(-span / 2, span / 2, elements)[dropped:]
-        azimuth = np.arange(_checks.count("views", views)) * 2 * np.pi / views
+        azimuth = np.arange(checks.count("views", views)) * 2 * np.pi / views
         positions = _on_sphere(radius, polar[None, :], azimuth[:, None])
         return cls(positions, sampling_rate, samples, sound_speed, eir=eir)._starting(start_time, radius)
 
@@ -126,8 +126,8 @@ class Scanner:
         ``size`` is a side or diameter in metres, or a width and height; the width is level. For any other
         orientation, give the scanner ``Faces`` of your own.
         """
-        sides = _checks.frozen_array("a face's size", size)
-        normals = np.subtract(_checks.point("the point looked at", looking_at), self.positions)
+        sides = checks.frozen_array("a face's size", size)
+        normals = np.subtract(checks.point("the point looked at", looking_at), self.positions)
         return replace(
             self, faces=Faces(shape, sides.tolist() if sides.ndim else (float(sides), float(sides)), normals)
         )
@@ -143,4 +143,4 @@ def _on_sphere(
 ) -> NDArray[np.float64]:
     polar, azimuth = np.broadcast_arrays(polar, azimuth)
     directions = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
-    return _checks.positive("the scanner's radius", radius) * np.stack(directions, axis=-1).reshape(-1, 3)
+    return checks.positive("the scanner's radius", radius) * np.stack(directions, axis=-1).reshape(-1, 3)

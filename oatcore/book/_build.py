@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from oatcore import _checks
-from oatcore._resources import ROOT
+from oatcore._support import checks
+from oatcore._support.resources import ROOT
 from oatcore.errors import InputError
-from oatcore.projectors._device import DEVICES
+from oatcore.projectors import DEVICES
 from oatcore.studies.study import PROFILES
 
 _TOOLS = ("ipykernel", "jupyter_book", "jupytext", "papermill", "sphinx_exercise", "sphinx-mathjax-offline")
@@ -44,7 +44,7 @@ def build(
         name: _parameters.declared(name, notebooks[name]) if name in notebooks else {} for name in names
     }
     values = _parameters.share_out(_checked_settings(parameters or {}, defaults), defaults)
-    _checks.count("the number of jobs", jobs)
+    checks.count("the number of jobs", jobs)
     if pdf:
         _pdf.find_browser()
 
@@ -67,7 +67,7 @@ def _checked_settings(given: Mapping[str, Any], defaults: Mapping[str, Mapping[s
     for name, choices in {"profile": PROFILES, "device": DEVICES}.items():
         if name in given:
             where = f"chapter {next(iter(defaults))}: " if len(defaults) == 1 else ""
-            _checks.one_of(f"{where}the {name}", given[name], choices)
+            checks.one_of(f"{where}the {name}", given[name], choices)
             if not any(name in chapter for chapter in defaults.values()):
                 del checked[name]
     return checked

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from oatcore import _checks
-from oatcore._atomic import atomic_path
+from oatcore._support import checks
+from oatcore._support.atomic import atomic_path
 from oatcore.errors import InputError
-from oatcore.projectors._device import resolve_device
+from oatcore.projectors import resolve_device
 from oatcore.studies import Results
 from oatcore.studies.study import PROFILES
 
@@ -31,7 +31,7 @@ def setup(profile: str, device: str) -> None:
 
     from oatcore.plots import use_style
 
-    _checks.one_of("the profile", profile, PROFILES)
+    checks.one_of("the profile", profile, PROFILES)
     resolve_device(device)
     if shell := get_ipython():
         shell.run_line_magic("matplotlib", "inline")

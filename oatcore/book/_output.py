@@ -9,7 +9,7 @@ from pathlib import Path
 import nbformat
 from filelock import FileLock, Timeout
 
-from oatcore._atomic import atomic_path
+from oatcore._support.atomic import atomic_path
 from oatcore.book._contents import Contents
 from oatcore.book._plain import plain_notebook
 from oatcore.book._render import Page

@@ -11,7 +11,7 @@ from typing import Any
 from nbformat import NotebookNode
 
 from oatcore.errors import InputError
-from oatcore.io._words import read_value
+from oatcore.io import read_value
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 

@@ -10,8 +10,7 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from oatcore.errors import InputError
-from oatcore.io import _units
-from oatcore.io._source import Overrides
+from oatcore.io import Overrides, units
 
 T = TypeVar("T")
 
@@ -29,11 +28,11 @@ def typed(convert: Callable[[str], T]) -> Callable[[str], T]:
 
 
 def one(kind: str, metavar: str) -> dict[str, Any]:
-    return {"type": typed(lambda text: _units.quantity(text, kind)), "metavar": metavar}
+    return {"type": typed(lambda text: units.quantity(text, kind)), "metavar": metavar}
 
 
 def several(kind: str, form: str) -> dict[str, Any]:
-    return {"type": typed(lambda text: _units.quantities(text, kind, form)), "metavar": form}
+    return {"type": typed(lambda text: units.quantities(text, kind, form)), "metavar": form}
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -100,11 +99,11 @@ def terminating_cleanly() -> Iterator[None]:
 
 
 def _index_or_word(text: str) -> float | str:
-    return float(text) if re.fullmatch(_units.NUMBER, text) else text.replace("center", "centre")
+    return float(text) if re.fullmatch(units.NUMBER, text) else text.replace("center", "centre")
 
 
 def _wavelength(text: str) -> float:
-    return int(text) if re.fullmatch(r"-?\d+", text) else _units.quantity(text, "length")
+    return int(text) if re.fullmatch(r"-?\d+", text) else units.quantity(text, "length")
 
 
 def _role_and_name(text: str) -> tuple[str, str]:

@@ -4,7 +4,7 @@ import argparse
 
 from oatcore.book import build
 from oatcore.cli._options import add_parameters
-from oatcore.projectors._device import DEVICES
+from oatcore.projectors import DEVICES
 from oatcore.studies.study import PROFILES
 
 

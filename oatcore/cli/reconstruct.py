@@ -10,16 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from oatcore import preparation
-from oatcore._atomic import atomic_path
+from oatcore._support.atomic import atomic_path
 from oatcore.cli import _options
 from oatcore.cli._options import one, several, typed
 from oatcore.errors import InputError
 from oatcore.focus import sweep_sound_speed
-from oatcore.io import Scan, Volume, read_scan
-from oatcore.io._targets import checked_target
-from oatcore.io._volume_files import WRITERS
-from oatcore.projectors import MODELS
-from oatcore.projectors._device import DEVICES
+from oatcore.io import WRITERS, Scan, Volume, checked_target, read_scan
+from oatcore.projectors import DEVICES, MODELS
 from oatcore.reconstruction import METHODS, reconstruct
 
 

@@ -4,8 +4,8 @@ import argparse
 import sys
 
 from oatcore import _selftest
-from oatcore.projectors._device import DEVICES, gpu_name, resolve_device, why_no_gpu
-from oatcore.projectors._threads import thread_count
+from oatcore._support.threads import thread_count
+from oatcore.projectors import DEVICES, gpu_name, resolve_device, why_no_gpu
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,14 +6,10 @@ from dataclasses import replace
 import numpy as np
 from tqdm import tqdm
 
-from oatcore import _checks, _memory
+from oatcore._support import checks, memory
 from oatcore.cli import _options
 from oatcore.errors import InputError
-from oatcore.io import Scan, _units, write_scan
-from oatcore.io._description import eir_in_words
-from oatcore.io._responses import gaussian_from
-from oatcore.io._targets import checked_target
-from oatcore.io._writing import SCAN_SUFFIXES
+from oatcore.io import SCAN_SUFFIXES, Scan, checked_target, eir_in_words, gaussian_from, units, write_scan
 from oatcore.phantom import Phantom, add_noise
 from oatcore.scanner import Scanner
 
@@ -54,20 +50,20 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.eir != "none" and not arguments.eir.startswith("gaussian:"):
         raise InputError(f"the EIR must be none or gaussian:CENTRE,WIDTH, not {arguments.eir!r}")
     noise, seed = (
-        _checks.non_negative("the noise", arguments.noise),
-        _checks.count("the seed", arguments.seed, 0),
+        checks.non_negative("the noise", arguments.noise),
+        checks.count("the seed", arguments.seed, 0),
     )
-    _memory.require(32 * arguments.latitudes * arguments.longitudes * (arguments.samples + 4), "this scan")
+    memory.require(32 * arguments.latitudes * arguments.longitudes * (arguments.samples + 4), "this scan")
     scanner = Scanner.sphere(
         arguments.latitudes,
         arguments.longitudes,
-        sampling_rate=_units.plausible_rate(arguments.sampling_rate),
+        sampling_rate=units.plausible_rate(arguments.sampling_rate),
         samples=arguments.samples,
-        sound_speed=_units.plausible_speed(arguments.sound_speed),
+        sound_speed=units.plausible_speed(arguments.sound_speed),
         eir=None if arguments.eir == "none" else gaussian_from(arguments.eir),
     )
     if arguments.start_time is not None:
-        scanner = replace(scanner, start_time=_units.plausible_time(arguments.start_time))
+        scanner = replace(scanner, start_time=units.plausible_time(arguments.start_time))
     phantom = Phantom.paper(arguments.realisation)
     parts = np.array_split(np.arange(scanner.detectors), -(-scanner.detectors // 512))
     signals = np.concatenate(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from oatcore.cli._options import add_parameters
-from oatcore.io._words import read_value
-from oatcore.projectors._device import DEVICES
+from oatcore.io import read_value
+from oatcore.projectors import DEVICES
 from oatcore.studies import REGIONS, STUDIES, Results, run_study
 from oatcore.studies.running import duration
 from oatcore.studies.store import own_folder

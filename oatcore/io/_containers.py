@@ -15,7 +15,7 @@ import numpy as np
 import scipy.io
 from numpy.typing import NDArray
 
-from oatcore import _memory
+from oatcore._support import memory
 from oatcore.errors import InputError
 
 Index = tuple[int | slice, ...]
@@ -57,7 +57,7 @@ class Variable:
     def load(self, index: Index | None = None) -> NDArray:
         index = index or (slice(None),) * len(self.shape)
         size = math.prod(n for n, i in zip(self.shape, index, strict=True) if isinstance(i, slice))
-        _memory.require(size * (self.dtype.itemsize + 8), f"reading {self}")
+        memory.require(size * (self.dtype.itemsize + 8), f"reading {self}")
         if self.dtype.kind not in "biuf":
             raise InputError(f"{self.name!r} holds {self.dtype}, where real numbers are needed")
         return np.asarray(self.fetch(index))
@@ -145,7 +145,7 @@ def _npy_header(file: IO[bytes], label: str) -> tuple[tuple[int, ...], np.dtype]
 def _npz(path: Path) -> Iterator[Variable]:
     @cache
     def whole(name: str, size: int) -> NDArray:
-        _memory.require(size, f"reading {name!r} from {path}")
+        memory.require(size, f"reading {name!r} from {path}")
         with reading(path), np.load(path) as arrays:
             return arrays[name]
 
@@ -171,7 +171,7 @@ def _matlab(path: Path) -> Iterator[Variable]:
         elif value.dtype.kind in _NUMERIC + "U":
             yield Variable.holding(name, value)
 
-    _memory.require(path.stat().st_size, f"reading {path}")
+    memory.require(path.stat().st_size, f"reading {path}")
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         contents = scipy.io.loadmat(file)
     for name, value in contents.items():

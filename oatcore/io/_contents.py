@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.eir import EIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -89,7 +89,7 @@ class Contents:
         self._texts = [v for v in variables.values() if v.is_text]
         self.chosen = {}
         for role, name in chosen.items():
-            role = _checks.one_of("a variable's role", role.replace("-", "_"), ROLES)
+            role = checks.one_of("a variable's role", role.replace("-", "_"), ROLES)
             self.chosen[role] = name.strip("/").replace("/", ".")
             if self.chosen[role] not in self.variables:
                 raise InputError(f"{path} has no numeric variable {name!r}; it has {self.listing()}")
@@ -133,7 +133,7 @@ class Contents:
             if not shaped:
                 return None
             variable = self._only("positions", shaped)
-        values = _checks.frozen_array(f"the detector positions in {variable.name!r}", variable.load())
+        values = checks.frozen_array(f"the detector positions in {variable.name!r}", variable.load())
         if variable.name.lower().endswith("mask") and np.isin(values, (0, 1)).all():
             return Found(Positions(self._mask_positions(variable), 1.0, by_rows=True), repr(variable.name))
         normals = self.named("normals", others)
@@ -147,7 +147,7 @@ class Contents:
         if not named_otherwise and (rate := self.scalar("sampling_rate")):
             return rate
         if "times" not in self.chosen and (step := self.scalar("time_step")):
-            return Found(1 / _checks.positive(f"the time step {step.origin}", step.value), step.origin)
+            return Found(1 / checks.positive(f"the time step {step.origin}", step.value), step.origin)
         if times := self._times():
             return Found(1 / even_step(times.value, f"the times in {times.origin}"), times.origin)
         return None
@@ -241,7 +241,7 @@ class Contents:
                 f"give it with {_units.option('sampling_rate' if role == 'time_step' else role)}"
             )
         # By way of text, a float32's 3.69e-05 stays that rather than 3.6900001e-05.
-        value = _checks.finite(repr(variable.name), float(str(values.flat[0] * 1)))
+        value = checks.finite(repr(variable.name), float(str(values.flat[0] * 1)))
         return Found(value * (self._scale(variable, ROLES[role][0]) or 1.0), repr(variable.name))
 
     def _scalar_in_text(self, role: str) -> Found[float] | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.io import _units
@@ -64,7 +64,7 @@ def _is_index(column: NDArray[np.float64]) -> bool:
 
 def coordinates_last(values: NDArray, *, by_rows: bool, signals: tuple[int, ...] = ()) -> NDArray[np.float64]:
     """``[detector, 3]`` or ``[view, element, 3]``, from either end's axis of two or three coordinates."""
-    array = _checks.frozen_array("the detector positions", values)
+    array = checks.frozen_array("the detector positions", values)
     array = np.atleast_2d(array.squeeze()) if array.ndim != 2 else array
     readings = [
         reading

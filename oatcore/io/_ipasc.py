@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.eir import SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -98,7 +98,7 @@ class IpascContents(Contents):
         for table in tables:
             if table.ndim != 2 or 2 not in table.shape:
                 raise InputError("the stored frequency response is not a table of frequencies and gains")
-            at, gain = _checks.frozen_array("the frequency response", table if len(table) == 2 else table.T)
+            at, gain = checks.frozen_array("the frequency response", table if len(table) == 2 else table.T)
             _units.plausible_frequency(at.max(), "the frequency response's last frequency", "eir")
             gains.append(np.interp(frequencies, np.sort(at), gain[np.argsort(at)], left=0, right=0))
         return SampledEIR(fft.fftshift(fft.irfft(np.mean(gains, axis=0))), sampling_rate, 256)

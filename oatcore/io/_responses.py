@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.eir import EIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.io import _units
@@ -73,9 +73,9 @@ def time_zero(values: NDArray[np.float64], given: float | str | None) -> tuple[f
     """The index of an EIR's time zero, and words for it if it had to be assumed."""
     peak, middle = int(np.argmax(np.abs(values))), len(values) // 2
     if isinstance(given, str):
-        return {"peak": peak, "centre": middle}[_checks.one_of("eir_zero", given, ("peak", "centre"))], ""
+        return {"peak": peak, "centre": middle}[checks.one_of("eir_zero", given, ("peak", "centre"))], ""
     if given is not None:
-        if not -len(values) <= _checks.finite("the EIR's time zero", given) <= 2 * len(values):
+        if not -len(values) <= checks.finite("the EIR's time zero", given) <= 2 * len(values):
             raise InputError(
                 f"the EIR's time zero is an index, and {given:g} is far from its {len(values)} samples"
             )

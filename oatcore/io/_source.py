@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.eir import EIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -57,7 +57,7 @@ class Source:
     def __init__(self, path: str | PathLike[str], overrides: dict[str, Any]) -> None:
         known = [f.name for f in fields(Overrides)]
         for name in overrides:
-            _checks.one_of("an option for reading a scan", name, known)
+            checks.one_of("an option for reading a scan", name, known)
         self.given = Overrides(**{name: value for name, value in overrides.items() if value is not None})
         self.path = Path(path).expanduser()
         # A variable named for positions or an EIR lives in their own file, if they have one.
@@ -171,7 +171,7 @@ class Source:
         rate = self._number("sampling_rate", self.contents.sampling_rate, "MHz", 1e6)
         if rate is None:
             raise InputError(f"the file gives no sampling rate: give it with {option('sampling_rate')}")
-        return _units.plausible_rate(_checks.positive("the sampling rate", rate))
+        return _units.plausible_rate(checks.positive("the sampling rate", rate))
 
     @cached_property
     def sound_speed(self) -> float:
@@ -180,7 +180,7 @@ class Source:
             raise InputError(
                 f"the file gives no sound speed: give it with {option('sound_speed')}, such as 1500 for water"
             )
-        return _units.plausible_speed(_checks.positive("the sound speed", speed))
+        return _units.plausible_speed(checks.positive("the sound speed", speed))
 
     @cached_property
     def start_time(self) -> float:
@@ -201,7 +201,7 @@ class Source:
                     f"the EIR's rate or time zero is given, but no samples: give {option('eir')}"
                 )
             return found.value if found else None  # type: ignore[return-value]
-        values = _checks.frozen_array("the EIR", found.value.values)
+        values = checks.frozen_array("the EIR", found.value.values)
         if values.ndim != 1 or not values.any():
             raise InputError("the EIR must be one list of samples, not all zero")
         rate = found.value.rate if given.eir_rate is None else given.eir_rate
@@ -213,7 +213,7 @@ class Source:
         if rate is None:
             rate = self.sampling_rate
             self._notes.append("The EIR is taken to have the scan's sampling rate; --eir-rate sets it.")
-        rate = _units.plausible_rate(_checks.positive("the EIR's sampling rate", rate), "eir_rate")
+        rate = _units.plausible_rate(checks.positive("the EIR's sampling rate", rate), "eir_rate")
         return SampledEIR(values, rate, zero, found.value.normalise)
 
     @cached_property
@@ -270,7 +270,7 @@ class Source:
         hint = f"; the file's wavelengths are {', '.join(listed)}" if listed else ""
         if isinstance(given, numbers.Integral):
             return self._index("wavelength", given, hint)
-        given = _checks.positive("the wavelength", given)
+        given = checks.positive("the wavelength", given)
         if self.wavelengths is None:
             raise InputError("the file does not list its wavelengths, so choose one by its index, from 0")
         nearest = int(np.argmin(np.abs(self.wavelengths - given)))
@@ -279,7 +279,7 @@ class Source:
         return nearest
 
     def _index(self, axis: str, index: Any, hint: str = "") -> int:
-        if _checks.count(f"the {axis}", index, least=0) >= self.count(axis):
+        if checks.count(f"the {axis}", index, least=0) >= self.count(axis):
             raise InputError(
                 f"there is no {axis} {index}: the scan has {self.count(axis)}, counted from 0{hint}"
             )
@@ -294,7 +294,7 @@ class Source:
             if found:
                 self.origins[name] = f"from {found.origin}"
             return found.value if found else None
-        given = _checks.finite(f"the {label}", given)
+        given = checks.finite(f"the {label}", given)
         self.origins[name] = "given"
         # Whatever is wrong with the file's value no longer matters.
         with suppress(InputError):
@@ -318,7 +318,7 @@ class Source:
             return found.value
         self.origins["positions"] = "given"
         if not isinstance(given, str | PathLike):
-            return Positions(_checks.frozen_array("the detector positions", given), by_rows=True)
+            return Positions(checks.frozen_array("the detector positions", given), by_rows=True)
         path = Path(given).expanduser()
         if container_of(path) is None:
             return _detectors.positions_in_table(path)
@@ -359,7 +359,7 @@ class Source:
         vectors = vectors.reshape(-1, 3)
         if self.given.rotation is None:
             return vectors
-        step, views = _checks.finite("the rotation", self.given.rotation), self.count("view")
+        step, views = checks.finite("the rotation", self.given.rotation), self.count("view")
         if abs(step) * (views - 1) > 4 * np.pi:
             raise InputError(
                 f"{views} views {step:g} radians apart make more than two turns, so the unit is probably "
@@ -370,7 +370,7 @@ class Source:
     def _normals(self) -> NDArray[np.float64]:
         positions = self._in_every_view(self.positions)
         if self.given.aim is not None:
-            return np.array(_checks.point("the faces' aim", self.given.aim)) - positions
+            return np.array(checks.point("the faces' aim", self.given.aim)) - positions
         stored = self._stored_positions.normals
         if stored is None and self.given.detectors is None:
             stored = self.contents.normals()
@@ -396,7 +396,7 @@ class Source:
         if isinstance(given, EIR):
             return Found(given, "given")
         if not isinstance(given, str | PathLike):
-            return Found(Response(_checks.frozen_array("the EIR", given).squeeze()), "given")
+            return Found(Response(checks.frozen_array("the EIR", given).squeeze()), "given")
         if given == "none":
             return None
         if given == "zero-phase":

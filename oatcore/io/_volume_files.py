@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from oatcore._atomic import atomic_path
+from oatcore._support.atomic import atomic_path
 from oatcore.errors import InputError
 from oatcore.io._containers import check_version, container_of, reading, text, variables_in
 from oatcore.io._targets import checked_target

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oatcore._atomic import atomic_path
+from oatcore._support.atomic import atomic_path
 from oatcore.io._contents import SCAN_VERSION, VERSION_KEY
 from oatcore.io._ipasc import write_ipasc
 from oatcore.io._responses import stored_keys

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.grids import checked_extent
 from oatcore.scanner import Scanner
@@ -37,7 +37,7 @@ class Scan:
             raise InputError(f"the signals must be real numbers, not {signals.dtype}")
         # Numbers that no longer match, as after replacing the scanner, start afresh.
         numbered = self.channels is not None and len(self.channels) == len(signals)
-        _checks.assign(
+        checks.assign(
             self,
             signals=signals.astype(np.result_type(signals, np.float32), copy=False),
             extent=None if self.extent is None else tuple(checked_extent(self.extent).ravel().tolist()),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
 
 
@@ -27,13 +27,13 @@ class Volume:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        axes = {a: np.atleast_1d(_checks.frozen_array(f"the {a} axis", getattr(self, a))) for a in "xyz"}
+        axes = {a: np.atleast_1d(checks.frozen_array(f"the {a} axis", getattr(self, a))) for a in "xyz"}
         image = np.asarray(self.image)
         if image.dtype.kind not in "iuf" or [(n,) for n in image.shape] != [a.shape for a in axes.values()]:
             lengths = tuple(axis.size for axis in axes.values())
             raise InputError(f"the axes need a real image of shape {lengths}, but its shape is {image.shape}")
         image = image.astype(np.result_type(image, np.float32), copy=False)
-        _checks.assign(self, image=image, notes=tuple(self.notes), **axes)
+        checks.assign(self, image=image, notes=tuple(self.notes), **axes)
 
     @property
     def peak(self) -> tuple[float, float, float]:

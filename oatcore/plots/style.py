@@ -6,7 +6,7 @@ import matplotlib as mpl
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from oatcore import _checks
+from oatcore._support import checks
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = {"kb": "#0072B2", "trilinear": "#D55E00", "truth": "#222222"}
@@ -52,7 +52,7 @@ def use_style() -> None:
 
 def line_style(model: str) -> dict[str, Any]:
     """The colour, dashes and label of ``"kb"``, ``"trilinear"`` or ``"truth"``, as keywords for ``plot``."""
-    _checks.one_of("the model", model, COLOURS)
+    checks.one_of("the model", model, COLOURS)
     width = 1.0 if model == "truth" else 1.6
     return {"color": COLOURS[model], "label": LABELS[model], "linestyle": _DASHES[model], "linewidth": width}
 

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore.basis import KaiserBessel
+from oatcore.basis import KaiserBessel, Trilinear
 from oatcore.grids import Grid
+from oatcore.projectors._pipeline.backend import Backend
+from oatcore.projectors._pipeline.blob import PulseProjector, radial_pulses
+from oatcore.projectors._pipeline.rays import RayProjector
 from oatcore.projectors.base import Projector
-from oatcore.projectors.blob import BlobProjector
-from oatcore.projectors.trilinear import TrilinearProjector
 from oatcore.scanner import Scanner
 
 # What rounding in float32 may make of the difference between two ways to the same sums.
@@ -38,12 +39,27 @@ def disagreement(projector: Projector, reference: Projector, members: int = 1) -
     return float(np.max(errors))
 
 
-def gpu_disagreement() -> float:
-    """With the CPU, on a problem that is tiny but runs every kernel, with more than one block."""
+def backend_disagreement(backend: Backend, reference: Backend) -> float:
+    """On a problem that is tiny but runs every kernel, with more than one block."""
     scanner, grid = Scanner.sphere(2, 8, samples=48), Grid("sc", 0.2e-3, (7, 7, 6))
-    blob = KaiserBessel(2 * grid.spacing)
-    makers: list[Callable[[str], Projector]] = [
-        lambda device: BlobProjector(scanner, grid, blob, device=device),
-        lambda device: TrilinearProjector(scanner, grid, band_memory=0, device=device),
+    blob, tent = KaiserBessel(2 * grid.spacing), Trilinear(grid.spacing)
+    pulses = radial_pulses(blob, scanner.sound_speed)
+
+    def derivative(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+        return 1j * np.sin(2 * np.pi * frequency / scanner.sampling_rate) / scanner.sound_speed
+
+    makers: list[Callable[[Backend], Projector]] = [
+        lambda on: PulseProjector(scanner, grid, blob, pulses, np.float32, on, symmetry=True),
+        lambda on: RayProjector(
+            scanner,
+            grid,
+            tent,
+            derivative,
+            patch=1.0,
+            band_memory=0,
+            dtype=np.float32,
+            backend=on,
+            symmetry=True,
+        ),
     ]
-    return float(np.max([disagreement(make("cuda"), make("cpu"), members=2) for make in makers]))
+    return float(np.max([disagreement(make(backend), make(reference), members=2) for make in makers]))

@@ -8,9 +8,13 @@ from functools import cache
 
 import numpy as np
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
-from oatcore.projectors import _cuda
+from oatcore.projectors._agreement import FLOAT32_TOLERANCE, backend_disagreement
+from oatcore.projectors._cpu.backend import CpuBackend
+from oatcore.projectors._gpu import runtime
+from oatcore.projectors._gpu.backend import CudaBackend
+from oatcore.projectors._pipeline.backend import Backend
 
 DEVICES = ("auto", "cpu", "cuda")
 
@@ -20,9 +24,14 @@ _REMEDY = (
 )
 
 
+def backend_for(device: str) -> Backend:
+    """The back end that a projector hands to the pipeline."""
+    return CudaBackend() if resolve_device(device) == "cuda" else CpuBackend()
+
+
 def resolve_device(device: str) -> str:
     """``"cpu"`` or ``"cuda"``, for a request that may also be ``"auto"``."""
-    if _checks.one_of("the device", device, DEVICES) == "auto":
+    if checks.one_of("the device", device, DEVICES) == "auto":
         return "cuda" if why_no_gpu() is None and _is_trusted() else "cpu"
     if device == "cuda" and (cause := why_no_gpu() or _why_unusable()):
         raise InputError(f"the device 'cuda' cannot be used: {cause}. {_REMEDY}")
@@ -37,7 +46,7 @@ def why_no_gpu() -> str | None:
     if lacking:
         return ", and ".join(lacking)
     try:
-        cupy = _cuda.cupy()
+        cupy = runtime.cupy()
     except Exception:
         # There may well be a GPU, so this is a fault to report, which _why_unusable does.
         return None
@@ -48,8 +57,8 @@ def why_no_gpu() -> str | None:
 
 
 def gpu_name() -> str:
-    runtime = _cuda.cupy().cuda.runtime
-    return runtime.getDeviceProperties(runtime.getDevice())["name"].decode(errors="replace")
+    cuda = runtime.cupy().cuda.runtime
+    return cuda.getDeviceProperties(cuda.getDevice())["name"].decode(errors="replace")
 
 
 def _has_driver() -> bool:
@@ -64,8 +73,8 @@ def _has_driver() -> bool:
 def _why_unusable() -> str | None:
     """CuPy loads NVRTC, cuFFT and cuBLAS only when they are first used, so each is tried here."""
     try:
-        cupy = _cuda.cupy()
-        _cuda.kernel("copy_images", np.dtype(np.float32), _cuda.WIDTHS[-1])
+        cupy = runtime.cupy()
+        runtime.kernel("copy_images", np.dtype(np.float32), runtime.WIDTHS[-1])
         square = cupy.zeros((4, 4), np.float32)
         cupy.fft.rfft(square @ square).get()
     # A broken installation raises anything from ImportError to CuPy's own CompileException.
@@ -84,11 +93,8 @@ def _is_trusted() -> bool:
 
 
 def _why_wrong() -> str | None:
-    # The projectors that it compares import this module.
-    from oatcore.projectors._agreement import FLOAT32_TOLERANCE, gpu_disagreement
-
     try:
-        difference = gpu_disagreement()
+        difference = backend_disagreement(CudaBackend(), CpuBackend())
     except Exception as error:
         return f"a trial of the kernels failed ({_described(error)})"
     return (

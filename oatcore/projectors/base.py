@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from oatcore._arrays import Array, to_host
+from oatcore._support.arrays import Array, to_host
 from oatcore.basis import Basis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
-from oatcore.projectors._geometry import check_geometry
+from oatcore.projectors._pipeline.geometry import check_geometry
 from oatcore.scanner import Scanner
 
 

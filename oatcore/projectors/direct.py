@@ -11,7 +11,7 @@ from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.grids import Grid
-from oatcore.projectors._geometry import distance_range, half_sides
+from oatcore.projectors._pipeline.geometry import distance_range, half_sides
 from oatcore.projectors.base import Projector
 from oatcore.scanner import Scanner
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from oatcore import _checks
-from oatcore._arrays import Array
+from oatcore._support import checks
+from oatcore._support.arrays import Array
 from oatcore.basis import Basis, RadialBasis, Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
-from oatcore.projectors._face_rules import choose_rule
+from oatcore.projectors._pipeline.face_rules import choose_rule
 from oatcore.projectors.base import Projector
 from oatcore.projectors.blob import BlobProjector
 from oatcore.projectors.trilinear import TrilinearProjector, tent_of
@@ -51,7 +51,7 @@ class FaceProjector(Projector):
         ):
             raise InputError(f"the basis must be radial, or Trilinear with the grid's spacing, not {basis!r}")
         super().__init__(scanner, grid, basis, dtype)
-        points, weights = as_points(scanner, grid, basis, _checks.positive("the tolerance", tolerance))
+        points, weights = as_points(scanner, grid, basis, checks.positive("the tolerance", tolerance))
         self._points: Projector = (
             BlobProjector(points, grid, basis, dtype=dtype, device=device, symmetry=symmetry)
             if isinstance(basis, RadialBasis)

@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from oatcore import _checks
+from oatcore._support import checks
+from oatcore._support.threads import thread_count
 from oatcore.basis import Basis, KaiserBessel
 from oatcore.grids import Grid
-from oatcore.projectors._binned import THREAD_IMAGE_BYTES, folding_for
-from oatcore.projectors._threads import thread_count
+from oatcore.projectors._cpu.band import kept_band_bytes
+from oatcore.projectors._pipeline.binned import THREAD_IMAGE_BYTES, folding_for
 from oatcore.projectors.base import Projector, checked_dtype
 from oatcore.projectors.blob import BlobProjector
 from oatcore.projectors.faces import FaceProjector, as_points
-from oatcore.projectors.trilinear import TrilinearProjector, kept_band_bytes, tent_of
+from oatcore.projectors.trilinear import TrilinearProjector, tent_of
 from oatcore.scanner import Scanner
 
 MODELS = ("kb", "trilinear")
@@ -19,7 +20,7 @@ MODELS = ("kb", "trilinear")
 
 def basis_of(model: str, grid: Grid) -> Basis:
     """A model's expansion function: for ``"kb"`` the paper's blob, whose radius is twice the spacing."""
-    is_blob = _checks.one_of("the model", model, MODELS) == "kb"
+    is_blob = checks.one_of("the model", model, MODELS) == "kb"
     return KaiserBessel(2 * grid.spacing) if is_blob else tent_of(grid)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore._arrays import Array, to_host
+from oatcore._support.arrays import Array, to_host
 from oatcore.projectors.base import Projector
 
 

@@ -7,6 +7,10 @@ from oatcore.solvers.proximal import non_negative, total_variation
 from oatcore.solvers.solution import Solution
 from oatcore.solvers.sweep import sweep_beta
 
+# isort: split
+# For oatcore's other packages. What users may rely on is in __all__.
+from oatcore.solvers._equations import Equations  # noqa: F401
+
 __all__ = [
     "Penalty",
     "Solution",

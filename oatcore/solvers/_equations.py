@@ -7,7 +7,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oatcore._arrays import Array, to_host
+from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
 from oatcore.grids import checked_shells
 from oatcore.projectors import Projector

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from oatcore._arrays import Array
+from oatcore._support.arrays import Array
 from oatcore.grids import Grid
 
 # The width of the Gaussian window on the response, in grid spacings.

@@ -5,7 +5,7 @@ from types import ModuleType
 
 import numpy as np
 
-from oatcore._arrays import Array
+from oatcore._support.arrays import Array
 from oatcore.grids import Grid
 
 # Each call starts from the last call's dual variables, so a few steps are enough.

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import make_interp_spline
 from tqdm import tqdm
 
-from oatcore import _checks
+from oatcore._support import checks
+from oatcore._support.compiled import kernel
+from oatcore._support.threads import map_in_threads, thread_count
 from oatcore.errors import InputError
-from oatcore.projectors._geometry import check_box, sample_distance
-from oatcore.projectors._lanes import kernel
-from oatcore.projectors._threads import map_in_threads, thread_count
+from oatcore.projectors import check_box, sample_distance
 from oatcore.scanner import Scanner
 from oatcore.solvers._aperture import vector_areas
 
@@ -74,7 +74,7 @@ def _checked_signals(scanner: Scanner, signals: ArrayLike) -> NDArray:
 
 
 def _checked_axis(name: str, values: ArrayLike) -> NDArray[np.float64]:
-    axis = np.atleast_1d(_checks.frozen_array(name, values))
+    axis = np.atleast_1d(checks.frozen_array(name, values))
     if axis.ndim != 1 or not axis.size:
         raise InputError(f"{name} must be a number or a list of coordinates, but has shape {axis.shape}")
     return axis

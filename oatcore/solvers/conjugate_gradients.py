@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
-from oatcore import _checks
-from oatcore._arrays import Array, to_host
+from oatcore._support import checks
+from oatcore._support.arrays import Array, to_host
 from oatcore.projectors import Projector
 from oatcore.solvers._equations import Equations, dots, ratio
 from oatcore.solvers.solution import Solution
@@ -69,8 +69,8 @@ def cg(
     ``precondition`` reaches the minimum in fewer iterations, by a path whose early iterates are not smooth:
     use it with a penalty. ``callback(iteration, coefficients)`` is called after each iteration.
     """
-    beta, tolerance = _checks.non_negative("beta", beta), _checks.non_negative("the tolerance", tolerance)
-    iterations = _checks.count("the number of iterations", iterations, least=0)
+    beta, tolerance = checks.non_negative("beta", beta), checks.non_negative("the tolerance", tolerance)
+    iterations = checks.count("the number of iterations", iterations, least=0)
     equations = Equations.of(projector, neighbour_shells)
     sides, norms = equations.right_sides(signals)
     iterate = Iterate.start(sides)

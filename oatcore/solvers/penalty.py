@@ -4,7 +4,7 @@ from types import ModuleType
 
 import numpy as np
 
-from oatcore._arrays import Array
+from oatcore._support.arrays import Array
 from oatcore.grids import Grid
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
-from oatcore import _checks
-from oatcore._arrays import Array, to_host
+from oatcore._support import checks
+from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
 from oatcore.projectors import Projector
 from oatcore.solvers._equations import Equations, dots, ratio
@@ -33,7 +33,7 @@ def non_negative(
     Blobs and tents are nowhere negative, so neither is the image. The residual is that of the normal
     equations, less what the constraint holds back. The arguments are ``cg``'s.
     """
-    beta = _checks.non_negative("beta", beta)
+    beta = checks.non_negative("beta", beta)
     return _solve(projector, signals, beta, 0.0, True, iterations, tolerance, callback, progress)
 
 
@@ -56,7 +56,7 @@ def total_variation(
     data's unit and the number of detectors. ``non_negative`` adds the constraint :math:`\alpha \ge 0`. The
     residual measures the conditions for a minimum, relative to H'u. The other arguments are ``cg``'s.
     """
-    weight = _checks.non_negative("the weight", weight)
+    weight = checks.non_negative("the weight", weight)
     if not isinstance(non_negative, bool | np.bool_):
         raise InputError(f"non_negative must be True or False, not {non_negative!r}")
     return _solve(projector, signals, 0.0, weight, non_negative, iterations, tolerance, callback, progress)
@@ -73,20 +73,20 @@ def _solve(
     callback: Callable[[int, NDArray[np.floating]], object] | None,
     progress: bool,
 ) -> Solution:
-    tolerance = _checks.non_negative("the tolerance", tolerance)
-    iterations = _checks.count("the number of iterations", iterations, least=0)
+    tolerance = checks.non_negative("the tolerance", tolerance)
+    iterations = checks.count("the number of iterations", iterations, least=0)
     equations = Equations.of(projector)
     sides, norms = equations.right_sides(signals)
-    descent = _Descent(equations, sides, beta, weight, constrained)
+    fista = _Fista(equations, sides, beta, weight, constrained)
     residuals = [float(dots(sides, sides).max()) ** 0.5]
 
     def coefficients() -> NDArray[np.floating]:
-        batch = to_host(descent.solution * norms).astype(equations.dtype)
+        batch = to_host(fista.solution * norms).astype(equations.dtype)
         return batch if np.ndim(signals) == 3 else batch[0]
 
     with tqdm(total=iterations, desc="FISTA", disable=not progress, leave=False) as bar:
         while len(residuals) <= iterations and not (tolerance and residuals[-1] <= tolerance):
-            residuals.append(descent.advance())
+            residuals.append(fista.advance())
             if callback:
                 callback(len(residuals) - 1, coefficients())
             bar.set_postfix_str(f"residual {residuals[-1]:.1e}", refresh=False)
@@ -94,7 +94,7 @@ def _solve(
     return Solution(coefficients(), np.array(residuals), residuals[-1] <= tolerance)
 
 
-class _Descent:
+class _Fista:
     """FISTA on x'Ax / 2 - b'x plus the term that is not smooth, for ``sides`` b ``[member, point]``.
 
     A x is carried along, so a step costs one product with A. That product also gives the curvature along the

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import linalg
 from tqdm import tqdm
 
-from oatcore import _checks
-from oatcore._arrays import Array, to_host
+from oatcore._support import checks
+from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
 from oatcore.projectors import Projector
 from oatcore.solvers._equations import Equations, dots, ratio
@@ -31,11 +31,11 @@ def sweep_beta(
     that is furthest from ``tolerance``. Each iteration keeps three more vectors. A batch of ``signals`` gives
     ``[member, beta, point]``.
     """
-    weights = _checks.frozen_array("the betas", betas)
+    weights = checks.frozen_array("the betas", betas)
     if weights.ndim != 1 or not weights.size or weights.min() < 0:
         raise InputError(f"the betas must be a list of numbers that are not negative, not {betas!r}")
-    tolerance = _checks.non_negative("the tolerance", tolerance)
-    iterations = _checks.count("the number of iterations", iterations, least=0)
+    tolerance = checks.non_negative("the tolerance", tolerance)
+    iterations = checks.count("the number of iterations", iterations, least=0)
     equations = Equations.of(projector, neighbour_shells)
     sides, norms = equations.right_sides(signals)
     spaces = [_Subspace(equations, side, weights) for side in sides]

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.projectors import MODELS
-from oatcore.studies._unit import Unit
+from oatcore.studies._engine.unit import Unit
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 from oatcore.studies.sweep import Sweep
@@ -37,7 +37,7 @@ class Laboratory(Study):
     sweep: Sweep = field(default_factory=lambda: Sweep(BETAS, BETAS))
 
     def __post_init__(self) -> None:
-        _checks.assign(self, repeats=_checks.count("repeats", self.repeats, least=2))
+        checks.assign(self, repeats=checks.count("repeats", self.repeats, least=2))
 
     @property
     def view(self) -> View:

@@ -16,11 +16,10 @@ import platformdirs
 from numpy.typing import NDArray
 from scipy import interpolate, ndimage
 
-from oatcore._atomic import atomic_path
-from oatcore._resources import DATA
+from oatcore._support.atomic import atomic_path
+from oatcore._support.resources import DATA
 from oatcore.errors import InputError
-from oatcore.io import Scan, read_scan
-from oatcore.io._containers import check_version, reading
+from oatcore.io import Scan, check_version, read_scan, reading
 from oatcore.preparation import band_pass, remove_baseline, time_window
 from oatcore.projectors import MODELS
 from oatcore.reconstruction import reconstruct

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.projectors import MODELS
-from oatcore.studies._descent import Descent, is_settled
-from oatcore.studies._unit import Unit
+from oatcore.studies._engine.unit import Unit
+from oatcore.studies._units.descent import Descent, is_settled
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study, checked_tolerance
@@ -41,15 +41,15 @@ class Noiseless(Study):
     stopping: str = "region"
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            objects=_checks.count("objects", self.objects, least=2),
-            iterations=_checks.count("iterations", self.iterations),
-            patience=_checks.count("patience", self.patience),
-            long_iterations=_checks.count("long_iterations", self.long_iterations),
+            objects=checks.count("objects", self.objects, least=2),
+            iterations=checks.count("iterations", self.iterations),
+            patience=checks.count("patience", self.patience),
+            long_iterations=checks.count("long_iterations", self.long_iterations),
             tolerance=checked_tolerance("tolerance", self.tolerance),
         )
-        _checks.one_of("stopping", self.stopping, ("region", "plane"))
+        checks.one_of("stopping", self.stopping, ("region", "plane"))
 
     @classmethod
     def _quick(cls) -> Self:

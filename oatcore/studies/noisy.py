@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.phantom import Phantom, add_noise
 from oatcore.projectors import MODELS, Projector
 from oatcore.sampling import mesh
-from oatcore.studies._sweeps import Ensemble
-from oatcore.studies._unit import Unit
+from oatcore.studies._engine.unit import Unit
+from oatcore.studies._units.bias_variance import Ensemble
 from oatcore.studies.simulation import PROFILE_X, Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
@@ -44,10 +44,10 @@ class Noisy(Study):
     sweep: Sweep = field(default_factory=lambda: Sweep(_KB_BETAS, _TRILINEAR_BETAS))
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            draws=_checks.count("draws", self.draws, least=2),
-            noise=_checks.positive("noise", self.noise),
+            draws=checks.count("draws", self.draws, least=2),
+            noise=checks.positive("noise", self.noise),
         )
 
     @property

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.basis import FWHM_PER_SIGMA
 from oatcore.errors import InputError
 from oatcore.phantom import Phantom
@@ -27,7 +27,7 @@ _DIRECTIONS = 2000
 
 
 def checked_anchors(anchors: ArrayLike) -> tuple[float, ...]:
-    values = _checks.frozen_array("rois", anchors).ravel()
+    values = checks.frozen_array("rois", anchors).ravel()
     if len(values) != len(ANCHORS) or np.abs(values).max() > 5e-3:
         raise InputError(
             f"rois must list x and y in metres for five cubes inside the volume, not {anchors!r}"

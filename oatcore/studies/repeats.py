@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from oatcore import _checks, _memory
+from oatcore._support import checks, memory
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
@@ -21,9 +21,9 @@ from oatcore.preparation import remove_baseline, require_finite
 from oatcore.projectors import MODELS, Projector, estimate_memory, make_projector
 from oatcore.sampling import sample
 from oatcore.solvers import cg
-from oatcore.studies import _costs, _latest
-from oatcore.studies._sweeps import MOST_ITERATIONS, Ensemble, warn_unless_converged
-from oatcore.studies._unit import Unit, Work
+from oatcore.studies._engine import costs, latest
+from oatcore.studies._engine.unit import Unit, Work
+from oatcore.studies._units.bias_variance import MOST_ITERATIONS, Ensemble, warn_unless_converged
 from oatcore.studies.laboratory import BETAS, REPEATS_PER_UNIT
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
@@ -62,11 +62,11 @@ class Repeats(Study):
     sweep: Sweep = field(default_factory=lambda: Sweep(_BETAS, _BETAS))
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
             path=str(self.path),
-            refinement=_checks.count("refinement", self.refinement),
-            reference_beta=_checks.positive("reference_beta", self.reference_beta),
+            refinement=checks.count("refinement", self.refinement),
+            reference_beta=checks.positive("reference_beta", self.reference_beta),
         )
         if not isinstance(self.baseline, bool):
             raise InputError(f"baseline must be true or false, not {self.baseline!r}")
@@ -100,11 +100,11 @@ class Repeats(Study):
         bounds = checked_extent(default_extent(first) if self.extent is None else self.extent)
         if np.count_nonzero(np.ptp(bounds, axis=1)) < 2:
             raise InputError("the extent must be a plane or a volume")
-        spacing = _checks.positive(
+        spacing = checks.positive(
             "spacing", default_spacing(first, bounds) if self.spacing is None else self.spacing
         )
         finest = Grid.covering(bounds, spacing / self.refinement, "sc")
-        _memory.require(
+        memory.require(
             estimate_memory("trilinear", first.scanner, finest), "the reference, at this refinement,"
         )
         rois = _brightest(first, bounds, spacing) if self.rois is None else _checked_rois(self.rois, bounds)
@@ -172,10 +172,10 @@ class _Recorded(Ensemble):
     def projector(self, model: str, device: str, refinement: int = 1) -> Projector:
         scanner, grid = self.files.scans[0].scanner, self.grid(model, refinement)
         key = self, model, device, refinement
-        return _latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
+        return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
 
     def iteration_seconds(self, model: str, refinement: int = 1) -> float:
-        return _costs.iteration_seconds(model, self.files.scans[0].scanner, self.grid(model, refinement))
+        return costs.iteration_seconds(model, self.files.scans[0].scanner, self.grid(model, refinement))
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.view.points()
@@ -222,13 +222,13 @@ class Reference(Unit):
 def _checked_rois(
     rois: Sequence[float], bounds: NDArray[np.float64]
 ) -> tuple[tuple[float, float, float], ...]:
-    centres = _checks.frozen_array("rois", rois)
+    centres = checks.frozen_array("rois", rois)
     if centres.size % 3 or not 3 <= centres.size <= 3 * 26:
         raise InputError(f"rois must list x, y and z for 1 to 26 ROIs, but has {centres.size} numbers")
     for centre in centres.reshape(-1, 3):
         if (centre < bounds[:, 0]).any() or (centre > bounds[:, 1]).any():
             raise InputError(f"the ROI at {centre.tolist()} m lies outside the extent")
-    return tuple(_checks.point("a ROI", centre) for centre in centres.reshape(-1, 3))
+    return tuple(checks.point("a ROI", centre) for centre in centres.reshape(-1, 3))
 
 
 def _brightest(
@@ -245,4 +245,4 @@ def _brightest(
     distances = np.linalg.norm(points - first, axis=1)
     others = (points[:, normal] == first[normal]) & (distances >= min(2 * ROI_SIDE, distances.max() / 2))
     second = points[np.where(others, image.ravel(), -np.inf).argmax()]
-    return _checks.point("a ROI", first), _checks.point("a ROI", second)
+    return checks.point("a ROI", first), checks.point("a ROI", second)

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from oatcore import _checks
-from oatcore._atomic import atomic_path
+from oatcore._support import checks
+from oatcore._support.atomic import atomic_path
+from oatcore._support.threads import thread_count
 from oatcore.errors import InputError
-from oatcore.projectors._device import DEVICES, resolve_device
-from oatcore.projectors._threads import thread_count
-from oatcore.studies import _latest
-from oatcore.studies._runner import Shelf, run_units
+from oatcore.projectors import DEVICES, resolve_device
+from oatcore.studies._engine import latest
+from oatcore.studies._engine.scheduler import Shelf, run_units
 from oatcore.studies.store import SHIPPED, Arrays, own_folder
 from oatcore.studies.study import Study
 
@@ -82,8 +82,8 @@ def run_study(
     """
     groups = study._units()
     units = list(dict.fromkeys(unit for group in groups.values() for unit in group))
-    _checks.one_of("the device", device, DEVICES)
-    limit = math.inf if minutes is None else 60 * _checks.non_negative("minutes", minutes)
+    checks.one_of("the device", device, DEVICES)
+    limit = math.inf if minutes is None else 60 * checks.non_negative("minutes", minutes)
     own = None if live else Path(folder or own_folder()) / study.name
     shelf = Shelf(own, None if live or folder else SHIPPED / study.name)
     marker = shelf.recompute_marker(units) if recompute else None
@@ -114,7 +114,7 @@ def run_study(
                 missing, shelf, device if scheduler else resolve_device(device), scheduler, progress
             )
         finally:
-            _latest.release()
+            latest.release()
     if marker:
         marker.unlink(missing_ok=True)
     parts = {name: [_widened(entries[unit].arrays) for unit in group] for name, group in groups.items()}

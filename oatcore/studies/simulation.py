@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.basis import Basis, KaiserBessel, Trilinear
 from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
@@ -15,8 +15,9 @@ from oatcore.grids import Grid
 from oatcore.phantom import Phantom
 from oatcore.projectors import AnalyticTrilinearProjector, BlobProjector, Projector, TrilinearProjector
 from oatcore.scanner import Scanner
-from oatcore.studies import _costs, _latest, regions
-from oatcore.studies._unit import optional
+from oatcore.studies import regions
+from oatcore.studies._engine import costs, latest
+from oatcore.studies._engine.unit import optional
 
 SIDE = 8.96e-3
 # The paper's profiles run along these lines of the plane z = 0.
@@ -61,20 +62,20 @@ class Simulation:
     def __post_init__(self) -> None:
         # Checked values have one type each, so that 2 and 2.0 name the same stored unit.
         for check, names in (
-            (_checks.count, "latitudes longitudes samples"),
+            (checks.count, "latitudes longitudes samples"),
             (
-                _checks.positive,
+                checks.positive,
                 "sampling_rate sound_speed eir_centre eir_width spacing patch cell_size blob_radius",
             ),
-            (_checks.non_negative, "gamma order latitude_offset"),
+            (checks.non_negative, "gamma order latitude_offset"),
         ):
-            _checks.assign(self, **{name: check(name, getattr(self, name)) for name in names.split()})
-        _checks.assign(
+            checks.assign(self, **{name: check(name, getattr(self, name)) for name in names.split()})
+        checks.assign(
             self,
-            start_time=None if self.start_time is None else _checks.finite("start_time", self.start_time),
-            eir_dc=None if self.eir_dc is None else _checks.non_negative("eir_dc", self.eir_dc),
-            display_points=_checks.count("display_points", self.display_points, least=32),
-            seed=_checks.count("seed", self.seed, least=0),
+            start_time=None if self.start_time is None else checks.finite("start_time", self.start_time),
+            eir_dc=None if self.eir_dc is None else checks.non_negative("eir_dc", self.eir_dc),
+            display_points=checks.count("display_points", self.display_points, least=32),
+            seed=checks.count("seed", self.seed, least=0),
             rois=regions.checked_anchors(self.rois),
         )
         if not isinstance(self.band_limited, bool):
@@ -142,7 +143,7 @@ class Simulation:
         scanner, grid, basis = self.scanner, self.grid(model), self.basis(model)
         if isinstance(basis, KaiserBessel):
             return BlobProjector(scanner, grid, basis, device=device)
-        if _checks.one_of("the model", model, ("kb", "trilinear", "analytic")) == "analytic":
+        if checks.one_of("the model", model, ("kb", "trilinear", "analytic")) == "analytic":
             return AnalyticTrilinearProjector(scanner, grid, device=device)
         return TrilinearProjector(scanner, grid, patch=self.patch, device=device)
 
@@ -170,11 +171,11 @@ class Simulation:
 
     def _shared_projector(self, model: str, device: str) -> Projector:
         key = replace(self, band_limited=False), model, device
-        return _latest.projectors.get(key, lambda: self.projector(model, device))
+        return latest.projectors.get(key, lambda: self.projector(model, device))
 
     @lru_cache  # noqa: B019 (instances are small values)
     def _iteration_seconds(self, model: str) -> float:
-        return _costs.iteration_seconds(model, self.scanner, self.grid(model))
+        return costs.iteration_seconds(model, self.scanner, self.grid(model))
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ import numpy as np
 import platformdirs
 from numpy.typing import NDArray
 
-from oatcore._atomic import atomic_path
-from oatcore._resources import DATA, ROOT
+from oatcore._support.atomic import atomic_path
+from oatcore._support.resources import DATA, ROOT
 from oatcore.errors import InputError
 
 FORMAT_VERSION = 1

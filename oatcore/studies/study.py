@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
-from oatcore.studies._unit import Unit
+from oatcore.studies._engine.unit import Unit
 from oatcore.studies.store import Arrays
 
 PROFILES = ("paper", "quick")
@@ -35,7 +35,7 @@ class Study(ABC):
 
         The parameters of a study's parts, such as its ``Simulation``, are named like its own.
         """
-        study: Any = cls._quick() if _checks.one_of("the profile", profile, PROFILES) == "quick" else cls()
+        study: Any = cls._quick() if checks.one_of("the profile", profile, PROFILES) == "quick" else cls()
         if unknown := sorted(set(changes) - set(study.parameters)):
             raise InputError(
                 f"the {cls.name} study has no parameter {unknown[0]!r}; it has {', '.join(study.parameters)}"
@@ -67,6 +67,6 @@ def _changed(value: Any, changes: Mapping[str, Any]) -> Any:
 
 
 def checked_tolerance(name: str, tolerance: Any) -> float:
-    if _checks.positive(name, tolerance) >= 1:
+    if checks.positive(name, tolerance) >= 1:
         raise InputError(f"{name} is a fraction of the first residual, so must be below 1, not {tolerance}")
     return float(tolerance)

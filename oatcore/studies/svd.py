@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.basis import KaiserBessel
 from oatcore.projectors import MODELS, BlobProjector, Projector, TrilinearProjector
 from oatcore.studies.simulation import Simulation
@@ -41,7 +41,7 @@ def spectra(
     """``singular_values`` by model and refinement, which divides the spacings and the blob's radius."""
     found = {}
     for refinement in refinements:
-        scale = 1 / _checks.positive("a refinement", refinement)
+        scale = 1 / checks.positive("a refinement", refinement)
         sizes = {name: scale * getattr(simulation, name) for name in ("spacing", "cell_size", "blob_radius")}
         for model in MODELS:
             projector = one_detector_projector(model, replace(simulation, **sizes), device)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.grids import checked_shells
 from oatcore.projectors import MODELS
-from oatcore.studies._sweeps import DeviationSweep, Ensemble, MeanSweep, unpacked
-from oatcore.studies._unit import Unit
+from oatcore.studies._engine.unit import Unit
+from oatcore.studies._units.bias_variance import DeviationSweep, Ensemble, MeanSweep, unpacked
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import checked_tolerance
 
@@ -35,7 +35,7 @@ class Sweep:
     neighbour_shells: int = 1
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
             kb_betas=_checked_betas("kb_betas", self.kb_betas),
             trilinear_betas=_checked_betas("trilinear_betas", self.trilinear_betas),
@@ -88,7 +88,7 @@ def _combined(betas: tuple[float, ...], parts: Sequence[Arrays]) -> Arrays:
 
 
 def _checked_betas(name: str, betas: Any) -> tuple[float, ...]:
-    values = _checks.frozen_array(name, betas)
+    values = checks.frozen_array(name, betas)
     if values.ndim != 1 or len(np.unique(values)) < 2 or values.min() < 0:
         raise InputError(
             f"{name} must be a list of at least two numbers that are not negative, not {betas!r}"

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from oatcore import _checks
+from oatcore._support import checks
 from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.phantom import Phantom, Sphere
 from oatcore.projectors import AnalyticTrilinearProjector, Projector, make_projector
 from oatcore.scanner import Scanner
-from oatcore.studies import _costs, _latest
-from oatcore.studies._sweeps import Ensemble
-from oatcore.studies._unit import optional
+from oatcore.studies._engine import costs, latest
+from oatcore.studies._engine.unit import optional
+from oatcore.studies._units.bias_variance import Ensemble
 from oatcore.studies.view import View
 
 SIDES = (14.0e-3, 14.0e-3, 32.2e-3)
@@ -58,15 +58,15 @@ class Twin:
 
     def __post_init__(self) -> None:
         for check, names in (
-            (_checks.count, "elements views samples"),
+            (checks.count, "elements views samples"),
             (
-                _checks.positive,
+                checks.positive,
                 "sampling_rate sound_speed eir_centre eir_width spacing cell_size display_spacing",
             ),
-            (_checks.non_negative, "noise energy_jitter trigger_jitter energy_drift position_drift"),
+            (checks.non_negative, "noise energy_jitter trigger_jitter energy_drift position_drift"),
         ):
-            _checks.assign(self, **{name: check(name, getattr(self, name)) for name in names.split()})
-        _checks.assign(self, seed=_checks.count("seed", self.seed, least=0))
+            checks.assign(self, **{name: check(name, getattr(self, name)) for name in names.split()})
+        checks.assign(self, seed=checks.count("seed", self.seed, least=0))
         for name in ("spacing", "cell_size", "display_spacing", "position_drift"):
             if getattr(self, name) > SIDES[0] / 2:
                 raise InputError(
@@ -104,7 +104,7 @@ class Twin:
 
     def signals(self, repeat: int = 0) -> NDArray[np.float32]:
         """One simulated scan, ``[detector, sample]``. It is band-limited, as a real digitiser's is."""
-        random = np.random.default_rng([self.seed, _checks.count("the repeat", repeat, least=0)])
+        random = np.random.default_rng([self.seed, checks.count("the repeat", repeat, least=0)])
         drift = np.random.default_rng([self.seed, repeat, _DRIFT_STREAM]).standard_normal(4)
         spectra = _spectra(self, tuple(self.position_drift * drift[1:]))
         energies, delays = random.standard_normal((2, self.views, 1, 1))
@@ -140,10 +140,10 @@ class TwinRepeats(Ensemble):
     def projector(self, model: str, device: str) -> Projector:
         scanner, grid = self.twin.scanner, self.twin.grid(model)
         key = self.twin, model, device
-        return _latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
+        return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
 
     def iteration_seconds(self, model: str) -> float:
-        return _costs.iteration_seconds(model, self.twin.scanner, self.twin.grid(model))
+        return costs.iteration_seconds(model, self.twin.scanner, self.twin.grid(model))
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.twin.view.points()
@@ -174,12 +174,12 @@ class RefinedRepeats(TwinRepeats):
     def projector(self, model: str, device: str) -> Projector:
         scanner = self.twin.scanner
         scanner = replace(scanner, eir=_CentralDifference(scanner.sampling_rate) * scanner.eir)
-        return _latest.projectors.get(
+        return latest.projectors.get(
             (self, device), lambda: AnalyticTrilinearProjector(scanner, self._grid, device=device)
         )
 
     def iteration_seconds(self, model: str) -> float:
-        return _costs.iteration_seconds("analytic", self.twin.scanner, self._grid)
+        return costs.iteration_seconds("analytic", self.twin.scanner, self._grid)
 
 
 @dataclass(frozen=True)

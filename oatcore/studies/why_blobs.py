@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from oatcore import _checks
-from oatcore.studies._descent import Descent
-from oatcore.studies._unit import Unit
+from oatcore._support import checks
+from oatcore.studies._engine.unit import Unit
+from oatcore.studies._units.descent import Descent
 from oatcore.studies.noiseless import Noiseless
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
@@ -34,11 +34,11 @@ class WhyBlobs(Study):
     long_iterations: int = 1782
 
     def __post_init__(self) -> None:
-        _checks.assign(
+        checks.assign(
             self,
-            iterations=_checks.count("iterations", self.iterations),
-            patience=_checks.count("patience", self.patience),
-            long_iterations=_checks.count("long_iterations", self.long_iterations),
+            iterations=checks.count("iterations", self.iterations),
+            patience=checks.count("patience", self.patience),
+            long_iterations=checks.count("long_iterations", self.long_iterations),
         )
 
     @property

@@ -12,7 +12,7 @@ from bs4 import BeautifulSoup
 from filelock import FileLock
 
 from oatcore import InputError, book
-from oatcore._resources import ROOT
+from oatcore._support.resources import ROOT
 from oatcore.book._pdf import find_browser
 from oatcore.cli import main
 

@@ -6,7 +6,7 @@ import pytest
 
 import oatcore as oat
 from oatcore import book
-from oatcore._resources import ROOT
+from oatcore._support.resources import ROOT
 from oatcore.book._contents import Contents
 from oatcore.book._parameters import declared
 

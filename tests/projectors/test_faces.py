@@ -6,7 +6,8 @@ import pytest
 from scipy import special
 
 import oatcore as oat
-from oatcore.projectors import _face_rules, estimate_memory
+from oatcore.projectors import estimate_memory
+from oatcore.projectors._pipeline import face_rules
 
 SHAPES = [("rectangle", (2e-3, 2e-3)), ("rectangle", (0.5e-3, 4e-3)), ("circle", (3e-3, 3e-3))]
 OFF_CENTRE = oat.Grid("sc", 0.14e-3, (3, 3, 2), (3e-3, -2e-3, 2e-3))
@@ -46,13 +47,13 @@ def moments(rule, degree):
 
 @pytest.mark.parametrize(("index", "degree"), [(0, 5), (1, 5), (2, 7)])
 def test_sparse_rules_integrate_polynomials_over_the_square(index, degree):
-    (i, j), found = moments(_face_rules._sparse_rules()[index], degree)
+    (i, j), found = moments(face_rules._sparse_rules()[index], degree)
     np.testing.assert_allclose(found, (i % 2 + j % 2 == 0) / ((i + 1) * (j + 1)), atol=1e-14)
 
 
 @pytest.mark.parametrize("order", range(1, 8))
 def test_disc_rules_integrate_polynomials_over_the_disc(order):
-    (i, j), found = moments(_face_rules._disc(order), 2 * order - 1)
+    (i, j), found = moments(face_rules._disc(order), 2 * order - 1)
     even = 2 * special.beta((i + 1) / 2, (j + 1) / 2) / (np.pi * (i + j + 2))
     np.testing.assert_allclose(found, (i % 2 + j % 2 == 0) * even, atol=1e-14)
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from oatcore.studies import Laboratory, Noiseless, Noisy, WhyBlobs, _latest, read_entry, run_study, scorecard
-from oatcore.studies._unit import Work
+from oatcore.studies import Laboratory, Noiseless, Noisy, WhyBlobs, read_entry, run_study, scorecard
+from oatcore.studies._engine import latest
+from oatcore.studies._engine.unit import Work
 from oatcore.studies.scorecard._measure import Measure
 from oatcore.studies.scorecard._rules import verdict
 from oatcore.studies.store import SHIPPED
@@ -19,7 +20,7 @@ STUDIES = [Noiseless(), Noisy(), Laboratory(), WhyBlobs()]
 @pytest.fixture(scope="module", autouse=True)
 def free_the_projectors():
     yield
-    _latest.release()
+    latest.release()
 
 
 def stored(study, unit):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore._resources import DATA
+from oatcore._support.resources import DATA
 from oatcore.projectors import MODELS
 from oatcore.studies.regions import REGIONS
 from oatcore.studies.running import Results

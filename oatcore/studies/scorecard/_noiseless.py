@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from oatcore.projectors import MODELS
 from oatcore.solvers import cg
-from oatcore.studies._descent import SETTLED
+from oatcore.studies._units.descent import SETTLED
 from oatcore.studies.regions import REGIONS, plane_points
 from oatcore.studies.running import Results
 from oatcore.studies.scorecard._measure import Measure, bootstrapped, share

@@ -1,0 +1,53 @@
+"""How the CPU moves data through a binned projector: in slabs that fit a core's cache, on several threads."""
+
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oatcore._support.threads import map_in_threads, thread_count
+from oatcore.grids import Grid
+from oatcore.projectors._cpu import copies
+from oatcore.projectors._cpu.band import SPARE_SHELLS, BandBinning, kept_band_bytes
+from oatcore.projectors._cpu.blob import DistanceBinning
+from oatcore.projectors._cpu.filter import CpuFilter
+from oatcore.projectors._cpu.lanes import WIDTHS, aligned_zeros
+from oatcore.projectors._cpu.rays import RayBinning
+from oatcore.projectors._pipeline.backend import Binning
+from oatcore.projectors._pipeline.filter import Filter
+from oatcore.scanner import Scanner
+
+_SLAB_BYTES = 1 << 21
+
+
+class CpuBackend:
+    device = "cpu"
+    xp: ModuleType = np
+    widths: tuple[int, ...] = WIDTHS
+    filter: type[Filter] = CpuFilter
+
+    distance_binning = staticmethod(DistanceBinning)
+    zeros = staticmethod(aligned_zeros)
+    copy = staticmethod(copies.copy)
+    merge = staticmethod(copies.merge)
+    unfold = staticmethod(copies.unfold)
+    fold = staticmethod(copies.fold)
+    threads = staticmethod(thread_count)
+    map = staticmethod(map_in_threads)
+
+    def ray_binning(
+        self,
+        scanner: Scanner,
+        grid: Grid,
+        offsets: NDArray,
+        fans: NDArray,
+        dtype: np.dtype,
+        band_memory: float | None,
+    ) -> tuple[Binning, int]:
+        if kept_band_bytes(scanner, grid, offsets, dtype, band_memory):
+            return BandBinning(grid, fans), SPARE_SHELLS
+        return RayBinning(grid, fans), 0
+
+    def slab_size(self, time_filter: Filter, bin_bytes: int, detectors: int) -> int:
+        cached = _SLAB_BYTES // (time_filter.bins * bin_bytes)
+        return max(8, min(cached, detectors // (4 * thread_count())) // 4 * 4)

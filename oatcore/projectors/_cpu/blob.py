@@ -1,0 +1,242 @@
+"""Binning points by distance on the CPU. Lengths are in bins, from the grid's centre.
+
+Points come in compact bricks. ``points[brick]`` has rows of x, y, z and their squared length, all from the
+brick's centre, and ``bricks[brick]`` is that centre and the brick's radius. A row of ``detectors`` is a
+position, its distance R from the grid's centre, and the bin in which R falls.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oatcore._support.compiled import inlined, kernel
+from oatcore.projectors._cpu.lanes import (
+    accumulate,
+    add,
+    add_scaled,
+    aligned_zeros,
+    element,
+    lanes_of,
+    load,
+    prefetch,
+    store,
+)
+
+_BRICK = 256
+_DETECTORS_AT_ONCE = 4
+_SINGLE_LANE_DETECTORS = 16
+_UNROLLED = 8
+_PAIR = (0, 0)
+# In bins: no more than float32's own rounding of a position.
+_SERIES_ERROR = 2e-4
+
+
+class DistanceBinning:
+    """Adds value / distance to the two nearest bins of each detector's histogram, by linear interpolation."""
+
+    slab_size = None
+
+    def __init__(self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray) -> None:
+        ordered = np.concatenate(_split_into_bricks(half_steps))
+        spare = ((0, -len(ordered) % _BRICK), (0, 0))
+        # The last brick is filled up with points that no grid has, and that the kernels see on its last one.
+        self.half_steps = np.pad(ordered, spare, constant_values=half_steps.max() + 1)
+        points = (np.pad(ordered, spare, mode="edge") * half_cell).reshape(-1, _BRICK, 3).transpose(0, 2, 1)
+        centres = (points.min(axis=2) + points.max(axis=2)) / 2
+        self._points = aligned_zeros((len(points), 4, _BRICK), detectors.dtype)
+        self._points[:, :3] = points - centres[..., None]
+        self._points[:, 3] = (self._points[:, :3] ** 2).sum(axis=1)
+        self._bricks = np.column_stack([centres, np.sqrt(self._points[:, 3].max(axis=1))])
+        self._detectors = detectors
+
+    def forward(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
+        geometry = self._points, self._bricks, self._detectors[slab]
+        if values.shape[1] == 1:
+            _scatter_one(*geometry, values.reshape(-1, _BRICK), histograms)
+        else:
+            _scatter(*geometry, values, histograms, lanes_of(values))
+
+    def adjoint(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
+        geometry = self._points, self._bricks, self._detectors[slab]
+        if values.shape[1] == 1:
+            _gather_one(*geometry, values.reshape(-1, _BRICK), histograms)
+        else:
+            _gather(*geometry, values, histograms, lanes_of(values))
+
+
+def _split_into_bricks(steps: NDArray[np.int32]) -> list[NDArray[np.int32]]:
+    """Halve the longest side again and again, so that only the last brick is not full."""
+    if len(steps) <= _BRICK:
+        return [steps]
+    lower = -(-len(steps) // _BRICK) // 2 * _BRICK
+    steps = steps[np.argsort(steps[:, np.argmax([np.ptp(column) for column in steps.T])], kind="stable")]
+    return _split_into_bricks(steps[:lower]) + _split_into_bricks(steps[lower:])
+
+
+@inlined
+def _expansion(points: NDArray, bricks: NDArray, brick: int, detectors: NDArray, detector: int) -> tuple:
+    """The brick's centre seen from the detector: twice its offset, its distance and bin, and if it is far."""
+    cx, cy, cz, reach = bricks[brick, 0], bricks[brick, 1], bricks[brick, 2], bricks[brick, 3]
+    sx, sy, sz, radius = (
+        detectors[detector, 0],
+        detectors[detector, 1],
+        detectors[detector, 2],
+        detectors[detector, 3],
+    )
+    x, y, z = cx - sx, cy - sy, cz - sz
+    distance = np.sqrt(x * x + y * y + z * z)
+    # The difference of the two distances, in a form that does not lose the detector's digits.
+    beyond = (cx * (x - sx) + cy * (y - sy) + cz * (z - sz)) / (distance + radius)
+    small = reach * (2 * distance + reach) / (distance * distance)
+    is_far = points.itemsize == 4 and small < 0.1 and 7 / 256 * small**5 * distance < _SERIES_ERROR
+    real = points.dtype.type
+    return (
+        real(2 * x),
+        real(2 * y),
+        real(2 * z),
+        real(distance),
+        real(detectors[detector, 4] + beyond),
+        is_far,
+    )
+
+
+@inlined
+def _locate(points: NDArray, brick: int, j: int, expansion: tuple, is_far: bool) -> tuple:
+    """The bin below a point's distance d, and the weights of that bin and the next."""
+    x, y, z, centre, centre_bin, _ = expansion
+    excess = points[brick, 3, j] + x * points[brick, 0, j] + y * points[brick, 1, j] + z * points[brick, 2, j]
+    one = np.float32(1)
+    if is_far:
+        # The series of the square root, and of the reciprocal, need no division per point.
+        near = one / centre
+        e = excess * (near * near)
+        relative = e * (
+            np.float32(1 / 2) + e * (np.float32(-1 / 8) + e * (np.float32(1 / 16) + e * np.float32(-5 / 128)))
+        )
+        position, weight = (
+            centre_bin + centre * relative,
+            near * (one - relative * (one - relative * (one - relative))),
+        )
+    else:
+        distance = np.sqrt(centre * centre + excess)
+        position, weight = centre_bin + excess / (distance + centre), one / distance
+    below = np.floor(position)
+    upper = weight * (position - below)
+    return np.int32(below), weight - upper, upper
+
+
+@inlined
+def _locate_brick(
+    points: NDArray, brick: int, expansion: tuple, bins: NDArray, weights: NDArray, row: int
+) -> None:
+    # On its own this loop vectorises; joined to the scatter it would not.
+    if expansion[5]:
+        for j in range(_BRICK):
+            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(points, brick, j, expansion, True)
+    else:
+        for j in range(_BRICK):
+            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(points, brick, j, expansion, False)
+
+
+@inlined
+def _fetch_share(values: NDArray, brick: int, detector: int, detectors: int) -> None:
+    """While a slab's detectors work through one brick, each fetches its share of the next."""
+    share = _BRICK // detectors + 1
+    for j in range(detector * share, (detector + 1) * share):
+        prefetch(values, (brick * _BRICK + j) * values.shape[1])
+
+
+@kernel
+def _scatter(
+    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray, lanes: tuple
+) -> None:
+    width, length = len(lanes), histograms.shape[1]
+    bins, weights = np.empty((1, _BRICK), np.int32), np.empty((1, 2, _BRICK), values.dtype)
+    for brick in range(len(points)):
+        for detector in range(len(detectors)):
+            _fetch_share(values, brick + 1, detector, len(detectors))
+            _locate_brick(
+                points, brick, _expansion(points, bricks, brick, detectors, detector), bins, weights, 0
+            )
+            for j in range(_BRICK):
+                value = load(values, (brick * _BRICK + j) * width, lanes)
+                at = (detector * length + element(bins, j)) * width
+                accumulate(histograms, at, element(weights, j), value, lanes)
+                accumulate(histograms, at + width, element(weights, _BRICK + j), value, lanes)
+
+
+@kernel
+def _gather(
+    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray, lanes: tuple
+) -> None:
+    width, length, last = len(lanes), histograms.shape[1], len(detectors) - 1
+    bins = np.empty((_DETECTORS_AT_ONCE, _BRICK), np.int32)
+    weights = np.empty((_DETECTORS_AT_ONCE, 2, _BRICK), values.dtype)
+    for brick in range(len(points)):
+        for first in range(0, len(detectors), _DETECTORS_AT_ONCE):
+            for row in range(_DETECTORS_AT_ONCE):
+                _fetch_share(values, brick + 1, first + row, len(detectors))
+                expansion = _expansion(points, bricks, brick, detectors, min(first + row, last))
+                _locate_brick(points, brick, expansion, bins, weights, row)
+                if first + row > last:
+                    weights[row] = 0
+            for j in range(_BRICK):
+                total = load(values, (brick * _BRICK + j) * width, lanes)
+                for row in range(_DETECTORS_AT_ONCE):
+                    at = (min(first + row, last) * length + element(bins, row * _BRICK + j)) * width
+                    lower, upper = load(histograms, at, lanes), load(histograms, at + width, lanes)
+                    total = add_scaled(total, element(weights, 2 * row * _BRICK + j), lower)
+                    total = add_scaled(total, element(weights, (2 * row + 1) * _BRICK + j), upper)
+                store(values, (brick * _BRICK + j) * width, total)
+
+
+# With one lane, each bin keeps its share for the next bin beside its own, so a point touches memory once.
+@kernel
+def _scatter_one(
+    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray
+) -> None:
+    length = histograms.shape[1]
+    bins, shares = np.empty(_BRICK, np.int32), np.empty(2 * _BRICK, values.dtype)
+    for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
+        count = min(_SINGLE_LANE_DETECTORS, len(detectors) - first)
+        pairs = np.zeros((count, length, 2), values.dtype)
+        for brick in range(len(points)):
+            for row in range(count):
+                expansion = _expansion(points, bricks, brick, detectors, first + row)
+                if expansion[5]:
+                    for j in range(_BRICK):
+                        bins[j], lower, upper = _locate(points, brick, j, expansion, True)
+                        shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
+                else:
+                    for j in range(_BRICK):
+                        bins[j], lower, upper = _locate(points, brick, j, expansion, False)
+                        shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
+                # In strides, since neighbours often share a bin, and the second would wait for the first.
+                for start in range(_BRICK // _UNROLLED):
+                    for step in range(_UNROLLED):
+                        j = start + step * (_BRICK // _UNROLLED)
+                        at = 2 * (row * length + element(bins, j))
+                        store(pairs, at, add(load(pairs, at, _PAIR), load(shares, 2 * j, _PAIR)))
+        for row in range(count):
+            for i in range(1, length):
+                histograms[first + row, i, 0] += pairs[row, i, 0] + pairs[row, i - 1, 1]
+
+
+@kernel
+def _gather_one(
+    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray
+) -> None:
+    length = histograms.shape[1]
+    bins, weights = np.empty((1, _BRICK), np.int32), np.empty((1, 2, _BRICK), values.dtype)
+    pairs = np.empty(2 * _BRICK, values.dtype)
+    for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
+        for brick in range(len(points)):
+            for detector in range(first, min(first + _SINGLE_LANE_DETECTORS, len(detectors))):
+                _locate_brick(
+                    points, brick, _expansion(points, bricks, brick, detectors, detector), bins, weights, 0
+                )
+                for start in range(_BRICK // _UNROLLED):
+                    for step in range(_UNROLLED):
+                        j = _UNROLLED * start + step
+                        store(pairs, 2 * j, load(histograms, detector * length + element(bins, j), _PAIR))
+                for j in range(_BRICK):
+                    values[brick, j] += weights[0, 0, j] * pairs[2 * j] + weights[0, 1, j] * pairs[2 * j + 1]

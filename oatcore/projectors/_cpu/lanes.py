@@ -1,0 +1,146 @@
+"""Short vectors for Numba kernels, so that one piece of geometry serves several right-hand sides.
+
+A vector is LLVM's ``<width x float>``, which compiles to whatever registers the processor has. Kernels learn
+the width from the type of a tuple, ``lanes``, so each width is compiled and cached separately. Offsets count
+elements from the start of a C-contiguous array, and are not checked.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils, types
+from numba.extending import models, register_model
+from numpy.typing import DTypeLike, NDArray
+
+from oatcore._support.compiled import inlined
+
+WIDTHS = (1, 8, 16)
+_CACHE_LINE = 64
+
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
+
+
+def lanes_of(array: NDArray) -> tuple[int, ...]:
+    """The tuple that tells a kernel the length of this array's last axis."""
+    return (0,) * array.shape[-1]
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
+    """Zeros that start on a cache line; otherwise every vector would straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class _Vector(types.Type):
+    def __init__(self, dtype: types.Type, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Vector({dtype} x {width})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.width))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: _Vector) -> Any:
+    if signature.args[0].layout != "C":
+        raise TypeError(f"offsets need a C-contiguous array, not {signature.args[0]}")
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(vector).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    vector = _Vector(array.dtype, len(lanes))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, vector), align=4)
+
+    return vector(array, offset, lanes), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments, vector), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, offset, vector), generate
+
+
+@intrinsic
+def element(typing: Any, array: Any, offset: Any) -> Any:
+    """One element, without the test for a negative index that would slow an inner loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, array.dtype)
+        return builder.load(address)
+
+    return array.dtype(array, offset), generate
+
+
+@intrinsic
+def zero(typing: Any, array: Any, lanes: Any) -> Any:
+    vector = _Vector(array.dtype, len(lanes))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.get_null_value(context.get_value_type(vector))
+
+    return vector(array, lanes), generate
+
+
+@intrinsic
+def add(typing: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments)
+
+    return first(first, second), generate
+
+
+@intrinsic
+def add_scaled(typing: Any, total: Any, weight: Any, vector: Any) -> Any:
+    """``total + weight * vector`` for a scalar weight."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        scalar = context.cast(builder, arguments[1], weight, vector.dtype)
+        empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), vector.width), None)
+        product = builder.fmul(
+            builder.shuffle_vector(first, empty, everywhere), arguments[2], flags=["contract"]
+        )
+        return builder.fadd(arguments[0], product, flags=["contract"])
+
+    return total(total, weight, vector), generate
+
+
+@inlined
+def accumulate(array: NDArray, offset: int, weight: float, vector: Any, lanes: tuple) -> None:
+    """Add ``weight * vector`` to the array at this offset."""
+    store(array, offset, add_scaled(load(array, offset, lanes), weight, vector))
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Ask for an element to be brought into cache. An offset beyond the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(
+            _address(context, builder, signature, arguments, array.dtype), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, to be kept, as data.
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+        return context.get_dummy_value()
+
+    return types.none(array, offset), generate

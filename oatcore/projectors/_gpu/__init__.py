@@ -1,0 +1,1 @@
+"""The GPU's back end, and its CUDA kernels."""

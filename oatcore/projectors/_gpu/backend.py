@@ -1,0 +1,80 @@
+"""How a GPU moves data through a binned projector: in large slabs, with the kernels in ``copies.cu``."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from oatcore._support.arrays import Array
+from oatcore._support.threads import Item, Result
+from oatcore.grids import Grid
+from oatcore.projectors._gpu.blob import CudaDistanceBinning
+from oatcore.projectors._gpu.rays import CudaRayBinning
+from oatcore.projectors._gpu.runtime import BLOCK, WIDTHS, cupy, launch, pieces
+from oatcore.projectors._pipeline.backend import Binning
+from oatcore.projectors._pipeline.filter import Filter
+from oatcore.scanner import Scanner
+
+# Of a slab's largest array. Its FFTs hold several such at once.
+_SLAB_BYTES = 1 << 26
+# Enough to fill a GPU, and few enough that no launch has more blocks than CUDA allows.
+_LARGEST_SLAB = 4096
+
+
+class CudaBackend:
+    device = "cuda"
+    widths: tuple[int, ...] = WIDTHS
+    filter: type[Filter] = Filter
+
+    distance_binning = staticmethod(CudaDistanceBinning)
+
+    def __init__(self) -> None:
+        self.xp = cupy()
+
+    def ray_binning(
+        self,
+        scanner: Scanner,
+        grid: Grid,
+        offsets: NDArray,
+        fans: NDArray,
+        dtype: np.dtype,
+        band_memory: float | None,
+    ) -> tuple[Binning, int]:
+        return CudaRayBinning(grid, fans, dtype), 0
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        return self.xp.zeros(shape, dtype)
+
+    def copy(self, coefficients: Array, copies: Array, values: Array) -> None:
+        _move_images("copy_images", coefficients, copies, values)
+
+    def merge(self, coefficients: Array, copies: Array, values: Array) -> None:
+        _move_images("merge_images", coefficients, copies, values)
+
+    def unfold(self, records: Array, detectors: Array, signals: Array) -> None:
+        _move_records("unfold_records", self.xp.ascontiguousarray(records), detectors, signals)
+
+    def fold(self, records: Array, detectors: Array, signals: Array) -> None:
+        _move_records("fold_records", records, detectors, signals)
+
+    def threads(self) -> int:
+        return 1
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        # Launches only queue work, and CuPy's current device and stream belong to the calling thread.
+        return [work(item) for item in items]
+
+    def slab_size(self, time_filter: Filter, bin_bytes: int, detectors: int) -> int:
+        longest = max(time_filter.period * time_filter.oversampling, time_filter.samples)
+        affordable = min(max(1, _SLAB_BYTES // (longest * bin_bytes)), _LARGEST_SLAB)
+        return pieces(detectors, pieces(detectors, affordable))
+
+
+def _move_images(name: str, coefficients: Array, copies: Array, values: Array) -> None:
+    counts = (*copies.shape, *coefficients.shape)
+    launch(name, values, pieces(values.size, BLOCK), (coefficients, values, copies), counts)
+
+
+def _move_records(name: str, records: Array, detectors: Array, signals: Array) -> None:
+    blocks = pieces(len(records) * records.shape[1], BLOCK)
+    launch(name, records, blocks, (records, signals, detectors), (*detectors.shape, *signals.shape))

@@ -1,0 +1,77 @@
+"""What a device must bring to the pipeline. ``_cpu`` and ``_gpu`` each implement it."""
+
+from collections.abc import Callable, Sequence
+from types import ModuleType
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from oatcore._support.arrays import Array
+from oatcore._support.threads import Item, Result
+from oatcore.grids import Grid
+from oatcore.projectors._pipeline.filter import Filter
+from oatcore.scanner import Scanner
+
+
+class Binning(Protocol):
+    """Sums values ``[point, lane]`` into histograms ``[detector, bin, lane]`` for a slab of detectors."""
+
+    half_steps: NDArray[np.int32]
+    """Where the points are, in the order that the kernels want. Those that the grid lacks hold zeros."""
+
+    @property
+    def slab_size(self) -> int | None:
+        """The number of detectors in a slab, if it is not free."""
+
+    def forward(self, values: Array, histograms: Array, slab: slice) -> None:
+        """Add to the histograms."""
+
+    def adjoint(self, values: Array, histograms: Array, slab: slice) -> None:
+        """Add to the values."""
+
+
+class Backend(Protocol):
+    """A device's arrays, its kernels for each stage, and its way to share out the slabs of detectors."""
+
+    device: str
+    xp: ModuleType
+    widths: tuple[int, ...]
+    """The numbers of lanes that the kernels take, ascending."""
+    filter: type[Filter]
+
+    def distance_binning(
+        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray
+    ) -> Binning:
+        """Of points by their distance. Lengths are in bins."""
+
+    def ray_binning(
+        self,
+        scanner: Scanner,
+        grid: Grid,
+        offsets: NDArray,
+        fans: NDArray,
+        dtype: np.dtype,
+        band_memory: float | None,
+    ) -> tuple[Binning, int]:
+        """Of a trilinear image along rays, and how many spare bins its histograms must end with."""
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array: ...
+
+    def copy(self, coefficients: Array, copies: Array, values: Array) -> None:
+        """Lay the images' symmetric copies in the lanes of ``values``."""
+
+    def merge(self, coefficients: Array, copies: Array, values: Array) -> None:
+        """The transpose of ``copy``."""
+
+    def unfold(self, records: Array, detectors: Array, signals: Array) -> None:
+        """Hand each lane's record to its detector in ``signals``."""
+
+    def fold(self, records: Array, detectors: Array, signals: Array) -> None:
+        """The transpose of ``unfold``."""
+
+    def threads(self) -> int: ...
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]: ...
+
+    def slab_size(self, time_filter: Filter, bin_bytes: int, detectors: int) -> int: ...

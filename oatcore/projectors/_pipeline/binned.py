@@ -1,0 +1,136 @@
+"""What the fast projectors share: H = unfolding x filter x binning x copying.
+
+Copying lays the symmetric copies of one or more images side by side in lanes. Binning sums them by distance
+from each representative detector. The filter makes records of those histograms, and unfolding hands each
+lane's record to the detector that it belongs to. A device's back end brings the kernels.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from oatcore._support.arrays import Array
+from oatcore.basis import Basis
+from oatcore.errors import InputError
+from oatcore.grids import Grid
+from oatcore.projectors._pipeline.backend import Backend, Binning
+from oatcore.projectors._pipeline.filter import Filter
+from oatcore.projectors._pipeline.geometry import sample_distance
+from oatcore.projectors._pipeline.symmetry import Folding, fold
+from oatcore.projectors.base import Projector
+from oatcore.scanner import Scanner
+
+# Each thread of an adjoint sums into its own image. Together they may take this much.
+THREAD_IMAGE_BYTES = 1 << 29
+
+
+def folding_for(scanner: Scanner, grid: Grid, dtype: np.dtype, symmetry: bool = True) -> Folding:
+    # In float32 this admits positions that were stored as float32, and changes a signal by under 1e-4.
+    tolerance = sample_distance(scanner) * (1e-4 if dtype == np.float32 else 1e-10)
+    return fold(scanner.positions, grid, tolerance if symmetry else None)
+
+
+class BinnedProjector(Projector):
+    """A subclass calls ``_assemble`` with a binning and a filter for the detectors ``_folding.offsets``."""
+
+    def __init__(
+        self, scanner: Scanner, grid: Grid, basis: Basis, dtype: DTypeLike, backend: Backend, symmetry: bool
+    ) -> None:
+        super().__init__(scanner, grid, basis, dtype)
+        if scanner.faces is not None:
+            raise InputError(f"{type(self).__name__} models point detectors; for faces use make_projector")
+        self._backend, self.device, self.xp = backend, backend.device, backend.xp
+        self._folding = folding_for(scanner, grid, self.dtype, symmetry)
+        self.symmetries = len(self._folding.operations)
+
+    def _assemble(self, binning: Binning, time_filter: Filter) -> None:
+        self._binning, self._filter = binning, time_filter
+        self._copies = self.xp.asarray(self._folding.copies(self.grid, binning.half_steps), order="C")
+        # The detector that each representative's copies belong to, or -1.
+        detectors = np.full((len(self._folding.offsets), self.symmetries), -1, np.int64)
+        detectors[self._folding.representative, self._folding.operation] = np.arange(self.scanner.detectors)
+        self._detectors = self.xp.asarray(detectors)
+
+    def _project(self, coefficients: Array) -> Array:
+        signals = self.xp.empty((len(coefficients), *self.signal_shape), self.dtype)
+        for members, width in self._passes(len(coefficients)):
+            self._project_pass(self._copy(coefficients[members], width), signals[members])
+        return signals
+
+    def _backproject(self, signals: Array) -> Array:
+        passes = self._passes(len(signals))
+        return self.xp.concatenate(
+            [self._backproject_pass(signals[members], width) for members, width in passes]
+        )
+
+    def _normal(self, coefficients: Array) -> Array:
+        passes = self._passes(len(coefficients))
+        return self.xp.concatenate(
+            [self._normal_pass(coefficients[members], width) for members, width in passes]
+        )
+
+    def _project_pass(self, values: Array, signals: Array) -> None:
+        def project(slab: slice) -> None:
+            self._backend.unfold(self._records(values, slab), self._detectors[slab], signals)
+
+        self._backend.map(project, self._slabs(values.shape[1]))
+
+    def _backproject_pass(self, signals: Array, width: int) -> Array:
+        def records(slab: slice) -> Array:
+            folded = self._backend.zeros((slab.stop - slab.start, self.scanner.samples, width), self.dtype)
+            self._backend.fold(folded, self._detectors[slab], signals)
+            return folded
+
+        return self._gather(records, len(signals), width)
+
+    def _normal_pass(self, coefficients: Array, width: int) -> Array:
+        values = self._copy(coefficients, width)
+        exists = self.xp.tile(self._detectors >= 0, width // self.symmetries)[:, None].astype(self.dtype)
+
+        def records(slab: slice) -> Array:
+            folded = self._records(values, slab)
+            folded *= exists[slab]
+            return folded
+
+        return self._gather(records, len(coefficients), width)
+
+    def _copy(self, coefficients: Array, width: int) -> Array:
+        values = self._backend.zeros((len(self._copies), width), self.dtype)
+        self._backend.copy(coefficients, self._copies, values)
+        return values
+
+    def _records(self, values: Array, slab: slice) -> Array:
+        shape = slab.stop - slab.start, self._filter.bins, values.shape[1]
+        histograms = self._backend.zeros(shape, self.dtype)
+        self._binning.forward(values, histograms, slab)
+        return self._filter.forward(histograms, slab)
+
+    def _gather(self, records: Callable[[slice], Array], members: int, width: int) -> Array:
+        def gather(slabs: list[slice]) -> Array:
+            values = self._backend.zeros((len(self._copies), width), self.dtype)
+            for slab in slabs:
+                self._binning.adjoint(values, self._filter.adjoint(records(slab), slab), slab)
+            coefficients = self.xp.zeros((members, self.grid.size), self.dtype)
+            self._backend.merge(coefficients, self._copies, values)
+            return coefficients
+
+        slabs = self._slabs(width)
+        affordable = max(2, THREAD_IMAGE_BYTES // (len(self._copies) * width * self.dtype.itemsize))
+        threads = min(self._backend.threads(), len(slabs), affordable)
+        return sum(self._backend.map(gather, [slabs[i::threads] for i in range(threads)]))
+
+    def _passes(self, members: int) -> Iterator[tuple[slice, int]]:
+        """Which members of a batch share each pass over the geometry, and how many lanes that takes."""
+        widths = self._backend.widths
+        at_once = widths[-1] // self.symmetries
+        for first in range(0, members, at_once):
+            lanes = min(at_once, members - first) * self.symmetries
+            yield slice(first, first + at_once), min(width for width in widths if width >= lanes)
+
+    def _slabs(self, width: int) -> list[slice]:
+        count = len(self._detectors)
+        size = self._binning.slab_size or self._backend.slab_size(
+            self._filter, width * self.dtype.itemsize, count
+        )
+        return [slice(first, min(first + size, count)) for first in range(0, count, size)]

@@ -1,0 +1,1 @@
+"""What runs any study: units, their scheduling and their costs."""

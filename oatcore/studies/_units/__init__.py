@@ -1,0 +1,1 @@
+"""The kinds of unit that the studies are made of."""

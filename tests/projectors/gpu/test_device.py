@@ -1,0 +1,149 @@
+"""Choosing a device, and ``oatcore selftest``."""
+
+import subprocess
+import sys
+import warnings
+
+import pytest
+
+from oatcore import Grid, InputError, Scanner, _selftest, make_projector
+from oatcore.cli import main
+from oatcore.projectors import _device
+from oatcore.projectors._gpu import runtime
+
+from . import emulation
+
+# Both break only the adjoint of one model, and only a little.
+FAULTS = {
+    "kb": ("atomicAdd(values + at, sums[n])", "atomicAdd(values + at, sums[n] * REAL(1.01))"),
+    "trilinear": ("weight * heard[n]", "weight * heard[n] * REAL(1.01)"),
+}
+
+
+def device_of(device):
+    return make_projector("kb", Scanner.sphere(1, 2), Grid("sc", 0.2e-3, (2, 2, 2)), device=device).device
+
+
+def assert_no_gpu(cause):
+    with warnings.catch_warnings(action="error"):
+        assert device_of("auto") == "cpu"
+    with pytest.raises(InputError, match=rf"{cause}.*oatcore\[cuda12\] or oatcore\[cuda13\]"):
+        device_of("cuda")
+
+
+def assert_warned_once(cause):
+    with pytest.warns(RuntimeWarning, match=f"using the CPU.*{cause}") as caught:
+        assert device_of("auto") == device_of("auto") == "cpu"
+    assert len(caught) == 1
+
+
+def failing(error):
+    def fail(*arguments, **keywords):
+        raise error
+
+    return fail
+
+
+def test_an_unknown_device():
+    with pytest.raises(InputError, match="one of auto, cpu, cuda, not 'gpu'"):
+        device_of("gpu")
+
+
+def test_without_cupy(cupy, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert_no_gpu("CuPy is not installed")
+
+
+def test_without_a_driver(cupy, monkeypatch):
+    monkeypatch.setattr(_device, "_has_driver", lambda: False)
+    assert_no_gpu("no NVIDIA driver")
+
+
+def test_with_a_driver_but_no_gpu(cupy):
+    runtime = cupy.cuda.runtime
+    runtime.getDeviceCount = failing(runtime.CUDARuntimeError("cudaErrorNoDevice"))
+    assert_no_gpu("finds no GPU.*cudaErrorNoDevice")
+
+
+@pytest.mark.skipif(_device._has_driver(), reason="this computer has NVIDIA's driver")
+def test_the_real_cupy_without_a_gpu(unknown_device, monkeypatch):
+    pytest.importorskip("cupy")
+    monkeypatch.setattr(_device, "_has_driver", lambda: True)
+    assert_no_gpu("finds no GPU.*cudaErrorInsufficientDriver")
+
+
+@pytest.mark.skipif(_device._has_driver(), reason="this computer has NVIDIA's driver")
+def test_auto_is_silent_and_does_not_import_cupy_without_a_driver():
+    code = (
+        "import sys; from oatcore.projectors._device import resolve_device;"
+        "print(resolve_device('auto'), 'cupy' in sys.modules)"
+    )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert (result.stdout, result.stderr) == ("cpu False\n", "")
+
+
+def test_auto_checks_a_gpu_once_with_every_kernel(cupy):
+    assert device_of("cpu") == "cpu" and not emulation.launches
+    with warnings.catch_warnings(action="error"):
+        assert device_of("auto") == "cuda"
+    assert set(emulation.launches) == set(emulation.kernel_names(runtime.source()))
+    emulation.launches.clear()
+    assert device_of("auto") == "cuda" and not emulation.launches
+
+
+@pytest.mark.parametrize("model", FAULTS)
+def test_auto_shuns_a_gpu_that_disagrees(model, edit_kernels):
+    edit_kernels(*FAULTS[model])
+    assert_warned_once("differ from the CPU's by 1.0e-02")
+
+
+def test_auto_shuns_a_gpu_that_gives_nans(cupy):
+    irfft = cupy.fft.irfft
+    cupy.fft.irfft = lambda *arguments, **keywords: irfft(*arguments, **keywords) * float("nan")
+    assert_warned_once("differ from the CPU's by nan")
+
+
+def test_auto_shuns_a_gpu_that_cannot_launch(cupy, monkeypatch):
+    monkeypatch.setattr(emulation.RawKernel, "__call__", failing(RuntimeError("illegal address")))
+    assert_warned_once("illegal address")
+
+
+@pytest.mark.parametrize("part", ["import", "NVRTC", "cuFFT"])
+def test_a_broken_installation_is_named(part, cupy, monkeypatch):
+    owner, name = {"import": (runtime, "cupy"), "NVRTC": (cupy, "RawModule"), "cuFFT": (cupy.fft, "rfft")}[
+        part
+    ]
+    monkeypatch.setattr(owner, name, failing(ImportError(f"\n=====\nno {part}\nlibrary\n=====\n")))
+    assert_warned_once(f"no {part} library")
+    with pytest.raises(InputError, match=rf"\(ImportError: no {part} library\).*CUDA toolkit"):
+        device_of("cuda")
+
+
+@pytest.fixture
+def small_timings(monkeypatch):
+    monkeypatch.setattr(_selftest, "TIMED_SCANNER", Scanner.sphere(2, 16, samples=48))
+    monkeypatch.setattr(_selftest, "TIMED_GRIDS", dict.fromkeys(FAULTS, Grid("sc", 0.2e-3, (4, 4, 4))))
+
+
+def test_selftest_passes_on_a_sound_gpu(cupy, small_timings, capsys):
+    assert main(["selftest", "--device", "cuda"]) == 0
+    printed = capsys.readouterr().out
+    assert "Emulated GPU" in printed and printed.count("s on cuda") == printed.count("s on cpu") == 2
+
+
+def test_selftest_does_not_pass_over_a_wrong_gpu(edit_kernels, small_timings, capsys):
+    edit_kernels(*FAULTS["trilinear"])
+    assert main(["selftest"]) == 1
+    printed = capsys.readouterr()
+    for line in printed.out.splitlines():
+        assert line.endswith("FAILED") == line.startswith("trilinear")
+    assert "6 of 17 checks failed" in printed.err
+
+
+def test_selftest_without_a_gpu(unknown_device, small_timings, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert main(["selftest", "--device", "cuda"]) == 1
+    assert "CuPy is not installed" in capsys.readouterr().err
+    assert main(["selftest"]) == 0
+    printed = capsys.readouterr().out
+    assert "No GPU: CuPy is not installed" in printed and "All 17 checks passed" in printed
