@@ -1,5 +1,7 @@
 """Kaiser-Bessel imaging models and fast projectors for 3D optoacoustic tomography, in SI units."""
 
+from oatcore import metrics as metrics
+from oatcore._version import __version__ as __version__
 from oatcore.basis import KaiserBessel, RadialBasis, RadialProfile, Trilinear
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.eir import EIR, BandPass, GaussianEIR, SampledEIR

@@ -1,7 +1,8 @@
-"""The grid and the image's axes for a reconstruction, checked to fit in memory before any is allocated."""
+"""The plan of a reconstruction: all that is chosen, and checked to fit in memory, before any is allocated."""
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,8 +12,9 @@ from oatcore._support.memory import available, readable
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
-from oatcore.io import Scan, units
-from oatcore.projectors import MODELS, estimate_memory
+from oatcore.io import Scan, eir_in_words, faces_in_words, units
+from oatcore.projectors import MODELS, Projector, TrilinearProjector, estimate_memory, make_projector
+from oatcore.scanner import Scanner
 
 # The coordinates of a point as they are stacked, and its value in several copies on the way to a file.
 _BYTES_PER_VOXEL = 80
@@ -22,13 +24,18 @@ _PROXIMAL_BYTES_PER_POINT = 280
 
 @dataclass(frozen=True)
 class Plan:
-    scan: Scan
+    """All that the later steps need besides the signals."""
+
+    scanner: Scanner
     model: str
     extent: tuple[float, ...]
     spacing: float
     # The step of the sampled image, in spacings.
     step: float = 1.0
     method: str = "cg"
+    # Where the extent and the spacing came from, if not from the caller.
+    extent_origin: str = ""
+    spacing_origin: str = ""
 
     @property
     def grid(self) -> Grid:
@@ -42,6 +49,48 @@ class Plan:
             for centre, count in zip(voxels.centre, voxels.shape, strict=True)
         ]
 
+    def projector(self, device: str) -> Projector:
+        if self.method == "backprojection":
+            # It projects only once, for the residual, so kept weights would not repay their making.
+            return TrilinearProjector(self.scanner, self.grid, band_memory=0, device=device)
+        return make_projector(self.model, self.scanner, self.grid, device=device)
+
+    @property
+    def notes(self) -> list[str]:
+        """The choices, as sentences for the user."""
+        scanner, grid = self.scanner, self.grid
+        sentences = [
+            f"Scan: {scanner.detectors} detectors ({faces_in_words(scanner.faces)}), "
+            f"{scanner.samples} samples at "
+            f"{scanner.sampling_rate / 1e6:g} MHz from {scanner.start_time * 1e6:.5g} us, "
+            f"{scanner.sound_speed:g} m/s.",
+            f"EIR: {eir_in_words(scanner.eir)}.",
+            f"Extent: {units.millimetres(self.extent)}{self.extent_origin}.",
+            f"Grid: {grid.size:,} points ({self.model} on {grid.lattice.upper()}) at a spacing of "
+            f"{self.spacing * 1e3:g} mm{self.spacing_origin}; about {readable(self.memory())} of memory.",
+        ]
+        if self.method == "backprojection":
+            sentences.append(
+                "Backprojection runs on the CPU, takes detectors as points, and does not undo the EIR."
+            )
+        if 1 in grid.shape and grid.lattice == "sc":
+            sentences.append("The grid is one layer, so sound from outside it is left over or drawn into it.")
+        return sentences
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The choices, as values that JSON can hold."""
+        recorded = ("detectors", "samples", "sampling_rate", "sound_speed", "start_time")
+        return {
+            "model": self.model,
+            "lattice": self.grid.lattice,
+            "extent": list(self.extent),
+            "spacing": self.spacing,
+            **{name: getattr(self.scanner, name) for name in recorded},
+            "eir": eir_in_words(self.scanner.eir),
+            "faces": faces_in_words(self.scanner.faces),
+        }
+
     def memory(self, limit: float = math.inf) -> float:
         """The bytes needed; or, where a rough count already exceeds ``limit`` many times over, that count."""
         image = _BYTES_PER_VOXEL * math.prod(map(float, self._voxels.shape))
@@ -52,8 +101,8 @@ class Plan:
         model = "kb" if self.method == "backprojection" else self.model
         solver = _PROXIMAL_BYTES_PER_POINT * self.grid.size * (self.method in ("tv", "non-negative"))
         # The residual is formed in double precision.
-        residual = 16 * self.scan.signals.size
-        return image + estimate_memory(model, self.scan.scanner, self.grid) + solver + residual
+        residual = 16 * self.scanner.detectors * self.scanner.samples
+        return image + estimate_memory(model, self.scanner, self.grid) + solver + residual
 
     @property
     def _voxels(self) -> Grid:
@@ -69,6 +118,8 @@ def planned(
     memory: float | None = None,
     method: str = "cg",
 ) -> Plan:
+    """The plan for a prepared scan, with a default for each None. One that would not fit is refused."""
+    origins = _extent_origin(scan) if extent is None else "", " (the default)" if spacing is None else ""
     bounds = checked_extent(default_extent(scan) if extent is None else extent)
     units.plausible_length(float(np.abs(bounds).max()), "a bound of the extent", "extent", 0.99)
     spacing = default_spacing(scan, bounds) if spacing is None else checks.positive("the spacing", spacing)
@@ -78,7 +129,9 @@ def planned(
     if min(spacing, voxel) < 1e-12:
         raise InputError(f"a step of {min(spacing, voxel):g} m is far below any wavelength of ultrasound")
     model = checks.one_of("the model", model, MODELS)
-    plan = Plan(scan, model, tuple(bounds.ravel().tolist()), spacing, voxel / spacing, method)
+    # The backprojection formula knows no faces.
+    scanner = replace(scan.scanner, faces=None) if method == "backprojection" else scan.scanner
+    plan = Plan(scanner, model, tuple(bounds.ravel().tolist()), spacing, voxel / spacing, method, *origins)
     limit = available() if memory is None else checks.positive("the memory limit", memory)
     if (needed := plan.memory(limit)) > limit:
         raise InputError(
@@ -88,6 +141,14 @@ def planned(
             f"{_remedy(plan, limit)}"
         )
     return plan
+
+
+def _extent_origin(scan: Scan) -> str:
+    if scan.extent is None:
+        return " (from the geometry)"
+    if default_extent(scan) == scan.extent:
+        return " (from the file)"
+    return f" (the file's {units.millimetres(scan.extent)}, cut back to keep clear of the detectors)"
 
 
 def _remedy(plan: Plan, limit: float) -> str:

@@ -1,9 +1,7 @@
-"""From a scan to a volume in one call."""
+"""From a prepared scan to a volume in one call: plan, solve, sample."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -11,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from oatcore._plan import Plan, planned
 from oatcore._support import checks
-from oatcore._support.memory import readable
+from oatcore._version import __version__
 from oatcore.errors import InputError
-from oatcore.io import Scan, Volume, channel_faults, eir_in_words, faces_in_words, units
+from oatcore.io import Scan, Volume, channel_faults
 from oatcore.preparation import require_finite
-from oatcore.projectors import Projector, TrilinearProjector, make_projector
+from oatcore.projectors import Projector
 from oatcore.sampling import sample
 from oatcore.solvers import Solution, cg, non_negative, total_variation, universal_backprojection
 
@@ -46,53 +44,105 @@ def reconstruct(
     progress: bool = False,
     report: Callable[[str], object] | None = None,
 ) -> Volume:
-    """Reconstruct the initial pressure within ``extent``, ``(x0, x1, y0, y1, z0, z1)`` in metres.
+    """Reconstruct the initial pressure from a scan.
 
-    Equal bounds give one plane. ``spacing`` is the grid's equivalent simple cubic spacing, and ``voxel`` the
-    step of the image that is sampled from it, by default the same. See ``default_extent`` and
-    ``default_spacing`` for what is used without them.
+    Parameters
+    ----------
+    scan : Scan
+        The signals and their scanner, after any preparation such as `band_pass`.
+    extent : array_like, shape (6,), optional
+        The box ``(x0, x1, y0, y1, z0, z1)`` to image, in metres. Equal bounds give one plane. By default it
+        is `default_extent`.
+    spacing : float, optional
+        The grid's equivalent simple cubic spacing, in metres. By default it is `default_spacing`.
+    voxel : float, optional
+        The step of the image that is sampled from the grid, in metres. By default it is the spacing.
+    method : {"cg", "non-negative", "tv", "backprojection"}, default "cg"
+        Which of `cg`, `non_negative`, `total_variation` and `universal_backprojection` to use. A method
+        refuses those of the next five settings that it lacks; backprojection has none.
+    model : {"kb", "trilinear"}, optional
+        The expansion functions: by default blobs, on a BCC grid.
+    iterations : int, optional
+        The most iterations: by default 50 for ``"cg"``, and otherwise 100.
+    tolerance : float, optional
+        The solver's relative residual at which to stop, by default 1e-4.
+    beta : float, optional
+        The smoothness penalty's weight for ``"cg"`` and ``"non-negative"``, as in `cg`; by default 0.
+    weight : float, optional
+        The total variation's weight for ``"tv"``, as in `total_variation`; by default 0.01.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where the projector runs.
+    memory : float, optional
+        The most bytes that the job may need, by default what is free.
+    progress : bool, default False
+        Whether to show a progress bar.
+    report : callable, optional
+        Called with a sentence for each choice, before the solver starts.
 
-    ``method`` is ``"cg"``, ``"non-negative"``, ``"tv"`` or ``"backprojection"``. The first three fit a
-    ``model``, ``"kb"`` (the default) or ``"trilinear"``, for at most ``iterations``. ``tolerance`` and
-    ``beta`` are as for ``cg``, and ``weight`` as for ``total_variation``. A method refuses settings it lacks.
+    Returns
+    -------
+    Volume
+        The image ``[x, y, z]`` in the signals' unit, with its axes, residual, settings and notes.
 
-    A job that needs more than ``memory`` bytes, by default what is free, is refused before it starts.
-    ``progress`` shows a bar, and ``report`` is called with a sentence for each choice as it is made.
+    Raises
+    ------
+    InputError
+        If a signal is not finite, a setting is out of range or not the method's, the box touches a detector
+        or lies beyond the record, or the job would not fit in memory. Nothing has been computed by then.
+
+    Examples
+    --------
+    >>> scanner = oat.Scanner.sphere(8, 16, eir=None)
+    >>> ball = oat.Phantom([oat.Sphere((1e-3, 0, 0), radius=0.3e-3, blur=1e-3)])
+    >>> scan = oat.Scan(ball.signals(scanner), scanner)
+    >>> volume = oat.reconstruct(scan, extent=[-2e-3, 2e-3] * 3, spacing=0.5e-3, iterations=5)
+    >>> volume.image.shape, volume.peak
+    ((9, 9, 9), (0.001, 0.0, 0.0))
     """
     given = {"model": model, "iterations": iterations, "tolerance": tolerance, "beta": beta, "weight": weight}
     options = _settings_of(method, given)
     require_finite(scan)
-    if method == "backprojection":
-        # The formula knows neither faces nor a model. Its image is read as trilinear to find the residual.
-        scan = replace(scan, scanner=replace(scan.scanner, faces=None))
-        plan = planned(scan, "trilinear", extent, spacing, voxel, memory, method)
-        projector: Projector = TrilinearProjector(scan.scanner, plan.grid, band_memory=0, device=device)
-    else:
-        plan = planned(scan, options.pop("model"), extent, spacing, voxel, memory, method)
-        projector = make_projector(plan.model, scan.scanner, plan.grid, device=device)
-    notes = [*scan.notes, *channel_faults.warnings(scan), *_choices(plan, projector, extent, spacing)]
+
+    # Backprojection has no model. Its image is read as trilinear to find the residual.
+    plan = planned(scan, options.pop("model", "trilinear"), extent, spacing, voxel, memory, method)
+    projector = plan.projector(device)
+    notes = [
+        *scan.notes,
+        *channel_faults.warnings(scan),
+        *plan.notes,
+        f"Device: {projector.device}. Symmetries detected: {projector.symmetries}.",
+    ]
     if report:
         for note in notes:
             report(note)
 
-    x, y, z = plan.axes
-    coefficients: NDArray[np.floating]
-    if method == "backprojection":
-        backproject = partial(universal_backprojection, scan.scanner, scan.signals, progress=progress)
-        image = backproject(x, y, z)
-        coefficients = (image if plan.step == 1 else backproject(*replace(plan, step=1.0).axes)).ravel()
-    else:
-        solution = _SOLVERS[method](projector, scan.signals, progress=progress, **options)
-        options |= {"iterations_run": solution.iterations, "converged": bool(solution.converged)}
-        coefficients = solution.coefficients
-        image = sample(plan.grid, projector.basis, coefficients, x, y, z)
-    settings = {"method": method, **options, **_record(plan, projector)}
+    coefficients, outcome = _solved(plan, projector, scan.signals, options, progress)
     residual = data_residual(projector, coefficients, scan.signals)
+
+    image = _sampled(plan, projector, coefficients, scan.signals, progress)
+    ran_on = {"device": projector.device, "symmetries": int(projector.symmetries), "oatcore": __version__}
+    settings = {"method": method, **options, **outcome, **plan.settings, **ran_on}
+    x, y, z = plan.axes
     return Volume(image.astype(np.float32), x, y, z, residual, settings, tuple(notes))
 
 
 def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray) -> float:
-    """The share of the signals' norm that the coefficients leave unexplained; 0 if there is no signal."""
+    r"""The share of the signals' norm that the coefficients leave unexplained.
+
+    Parameters
+    ----------
+    projector : Projector
+        The system matrix H.
+    coefficients : ndarray, shape (points,)
+        The image's coefficients, in the signals' unit.
+    signals : ndarray, shape (detectors, samples)
+        The measured signals u.
+
+    Returns
+    -------
+    float
+        :math:`\|u - H \alpha\| / \|u\|`, or 0 if there is no signal.
+    """
     scale = float(np.abs(signals).max())
     if not scale:
         return 0.0
@@ -100,6 +150,30 @@ def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray)
     return float(
         np.linalg.norm(measured - projector.project(coefficients / scale)) / np.linalg.norm(measured)
     )
+
+
+def _solved(
+    plan: Plan, projector: Projector, signals: NDArray, options: dict[str, Any], progress: bool
+) -> tuple[NDArray[np.floating], dict[str, Any]]:
+    """The coefficients on the plan's grid, and what to record of how the solver ended."""
+    if plan.method == "backprojection":
+        axes = replace(plan, step=1.0).axes
+        return universal_backprojection(plan.scanner, signals, *axes, progress=progress).ravel(), {}
+    solution = _SOLVERS[plan.method](projector, signals, progress=progress, **options)
+    outcome = {"iterations_run": solution.iterations, "converged": bool(solution.converged)}
+    return solution.coefficients, outcome
+
+
+def _sampled(
+    plan: Plan, projector: Projector, coefficients: NDArray, signals: NDArray, progress: bool
+) -> NDArray[np.floating]:
+    """The image on the plan's axes."""
+    if plan.method != "backprojection":
+        return sample(plan.grid, projector.basis, coefficients, *plan.axes)
+    if plan.step == 1:
+        return coefficients.reshape(plan.grid.shape)
+    # The formula holds at any point, so it is evaluated there, where interpolating would blur it.
+    return universal_backprojection(plan.scanner, signals, *plan.axes, progress=progress)
 
 
 def _settings_of(method: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -114,46 +188,3 @@ def _settings_of(method: str, given: dict[str, Any]) -> dict[str, Any]:
         elif name != "model":
             checks.non_negative(f"the {name}", value)
     return defaults | given
-
-
-def _choices(plan: Plan, projector: Projector, extent: object, spacing: object) -> list[str]:
-    scanner, grid = plan.scan.scanner, plan.grid
-    chosen = "" if extent is not None else " (from the file)" if plan.scan.extent else " (from the geometry)"
-    sentences = [
-        f"Scan: {scanner.detectors} detectors ({faces_in_words(scanner.faces)}), "
-        f"{scanner.samples} samples at "
-        f"{scanner.sampling_rate / 1e6:g} MHz from {scanner.start_time * 1e6:.5g} us, "
-        f"{scanner.sound_speed:g} m/s.",
-        f"EIR: {eir_in_words(scanner.eir)}.",
-        f"Extent: {units.millimetres(plan.extent)}{chosen}.",
-        f"Grid: {grid.size:,} points ({plan.model} on {grid.lattice.upper()}) at a spacing of "
-        f"{plan.spacing * 1e3:g} mm{' (the default)' if spacing is None else ''}; "
-        f"about {readable(plan.memory())} of memory.",
-        f"Device: {projector.device}. Symmetries detected: {projector.symmetries}.",
-    ]
-    if plan.method == "backprojection":
-        sentences.append(
-            "Backprojection runs on the CPU, takes detectors as points, and does not undo the EIR."
-        )
-    if 1 in grid.shape and grid.lattice == "sc":
-        sentences.append("The grid is one layer, so sound from outside it is left over or drawn into it.")
-    return sentences
-
-
-def _record(plan: Plan, projector: Projector) -> dict[str, Any]:
-    scanner = plan.scan.scanner
-    return {
-        "model": plan.model,
-        "lattice": plan.grid.lattice,
-        "extent": list(plan.extent),
-        "spacing": plan.spacing,
-        **{
-            k: getattr(scanner, k)
-            for k in ("detectors", "samples", "sampling_rate", "sound_speed", "start_time")
-        },
-        "eir": eir_in_words(scanner.eir),
-        "faces": faces_in_words(scanner.faces),
-        "device": projector.device,
-        "symmetries": int(projector.symmetries),
-        "oatcore": version("oatcore"),
-    }

@@ -39,7 +39,9 @@ def test_a_linear_array_needs_an_extent_and_its_own_is_cut_clear_of_it():
         (-5e-3, 5e-3, 0, 0, 0, 10e-3),
     )
     assert oat.default_extent(scan) == pytest.approx((-5e-3, 5e-3, 0, 0, 0.5e-3, 10e-3))
-    assert oat.reconstruct(scan, iterations=3).peak == pytest.approx((1e-3, 0, 6e-3), abs=0.2e-3)
+    volume = oat.reconstruct(scan, iterations=3)
+    assert volume.peak == pytest.approx((1e-3, 0, 6e-3), abs=0.2e-3)
+    assert "z 0.5 to 10 mm (the file's x -5 to 5, y = 0, z 0 to 10 mm, cut back" in " ".join(volume.notes)
 
 
 def test_a_record_that_misses_the_centre_blames_the_start_time():

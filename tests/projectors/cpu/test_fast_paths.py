@@ -101,7 +101,7 @@ def test_threads_change_only_rounding(model, monkeypatch):
     grid, results = oat.Grid("sc", 0.2e-3, (5, 5, 5)), []
     x = np.random.default_rng(0).standard_normal(grid.size)
     for threads in (1, 5):
-        monkeypatch.setattr(threads.numba, "get_num_threads", lambda threads=threads: threads)
+        monkeypatch.setattr("numba.get_num_threads", lambda threads=threads: threads)
         H = oat.make_projector(model, SPHERE, grid, symmetry=False)
         results.append((H.project(x), H.normal(x)))
     for one, many in zip(*results, strict=True):
