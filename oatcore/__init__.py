@@ -4,7 +4,7 @@ from oatcore import metrics as metrics
 from oatcore._version import __version__ as __version__
 from oatcore.basis import KaiserBessel, RadialBasis, RadialProfile, Trilinear
 from oatcore.defaults import default_extent, default_spacing
-from oatcore.eir import EIR, BandPass, GaussianEIR, SampledEIR
+from oatcore.eir import EIR, BandPass, ButterworthEIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.focus import SoundSpeedSweep, sweep_sound_speed
@@ -50,6 +50,7 @@ __all__ = [
     "AnalyticTrilinearProjector",
     "BandPass",
     "BlobProjector",
+    "ButterworthEIR",
     "DirectProjector",
     "FaceProjector",
     "Faces",

@@ -15,11 +15,25 @@ from oatcore.errors import InputError
 
 
 class EIR(ABC):
-    """A linear, time-invariant filter. ``first * second`` is the two in series."""
+    """A linear, time-invariant filter. ``first * second`` is the two in series.
+
+    A subclass gives its ``spectrum`` and its ``reach``.
+    """
 
     @abstractmethod
     def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
-        """The gain at frequencies in hertz."""
+        """The filter's gain.
+
+        Parameters
+        ----------
+        frequency : array_like
+            In hertz, of any shape.
+
+        Returns
+        -------
+        ndarray
+            Complex, of that shape. A delay by t multiplies it by exp(-2j pi f t).
+        """
 
     @property
     @abstractmethod
@@ -27,7 +41,20 @@ class EIR(ABC):
         """How many seconds before or after an impulse the response is still felt."""
 
     def apply(self, signals: ArrayLike, sampling_rate: float) -> NDArray[np.float64]:
-        """Filter along the last axis, taking the signals as zero outside their record."""
+        """Filter signals, taking them as zero outside their record.
+
+        Parameters
+        ----------
+        signals : array_like, shape (..., samples)
+            In any unit.
+        sampling_rate : float
+            In hertz.
+
+        Returns
+        -------
+        ndarray
+            The filtered signals, of the same shape and unit.
+        """
         signals = np.asarray(signals, dtype=np.float64)
         samples = signals.shape[-1]
         length = fft.next_fast_len(samples + math.ceil(self.reach * sampling_rate) + 1, real=True)
@@ -41,7 +68,27 @@ class EIR(ABC):
 
 @dataclass(frozen=True)
 class GaussianEIR(EIR):
-    """Zero phase: Gaussians of height 1 at plus and minus ``centre``, each ``width`` wide at -6 dB."""
+    r"""A response of zero phase, with a Gaussian band.
+
+    .. math:: \tilde h(f) = 2^{-4 (f - f_0)^2 / w^2} + 2^{-4 (f + f_0)^2 / w^2}
+
+    Parameters
+    ----------
+    centre : float, default 3e6
+        f_0, in hertz.
+    width : float, default 3e6
+        w, each Gaussian's full width at -6 dB, in hertz.
+
+    Raises
+    ------
+    InputError
+        If the centre is negative, or the width is not positive.
+
+    Examples
+    --------
+    >>> abs(GaussianEIR().spectrum([0, 3e6, 4.5e6])).round(3)
+    array([0.125, 1.   , 0.5  ])
+    """
 
     centre: float = 3e6
     width: float = 3e6
@@ -65,10 +112,24 @@ class GaussianEIR(EIR):
 
 @dataclass(frozen=True, eq=False)
 class SampledEIR(EIR):
-    """A response given by its samples, with time zero at the (possibly fractional) index ``time_zero``.
+    """A response given by its samples in time, such as a measured one.
 
-    It is scaled to a largest gain of 1, so that neither its unit nor its rate changes an image. With
-    ``normalise=False`` the samples are instead the taps of a digital filter at ``sampling_rate``.
+    Parameters
+    ----------
+    values : array_like, shape (samples,)
+        In any unit.
+    sampling_rate : float
+        Of these samples, in hertz. It need not be the scanner's.
+    time_zero : float, default 0
+        The index of the impulse, which may be fractional.
+    normalise : bool, default True
+        Scale it to a largest gain of 1, so that neither its unit nor its rate changes an image. Otherwise
+        the samples are the taps of a digital filter at ``sampling_rate``.
+
+    Raises
+    ------
+    InputError
+        If the samples are not one list of finite numbers, or are all zero.
     """
 
     values: NDArray[np.float64]
@@ -108,7 +169,20 @@ class SampledEIR(EIR):
 
 @dataclass(frozen=True)
 class BandPass(EIR):
-    """Zero phase, with Butterworth edges at -6 dB at ``low`` and ``high`` hertz. ``low=0`` is a low-pass."""
+    r"""A digital band-pass of zero phase, for preparing data.
+
+    .. math:: \tilde h(f) = \frac{f^4}{f^4 + f_1^4} \, \frac{1}{1 + (f / f_2)^8}
+
+    Parameters
+    ----------
+    low, high : float
+        f_1 and f_2, the edges at -6 dB, in hertz. ``low=0`` gives a low-pass.
+
+    Raises
+    ------
+    InputError
+        If the band is empty, or runs backwards.
+    """
 
     low: float
     high: float
@@ -119,8 +193,7 @@ class BandPass(EIR):
             low=checks.non_negative("the band's low edge", self.low),
             high=checks.positive("the band's high edge", self.high),
         )
-        if self.low >= self.high:
-            raise InputError(f"the band runs backwards or is empty: {self.low:g} to {self.high:g} Hz")
+        _require_band(self.low, self.high)
 
     def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
         f = np.asarray(frequency, dtype=np.float64)
@@ -133,6 +206,61 @@ class BandPass(EIR):
     def reach(self) -> float:
         # Each edge's slowest pole has decayed by e^-10 by then.
         return max(4.2 / self.high, 2.3 / self.low if self.low else 0.0)
+
+
+@dataclass(frozen=True)
+class ButterworthEIR(EIR):
+    r"""A causal, analogue band-pass. Order 1 is a damped resonator.
+
+    .. math:: |\tilde h(f)|^{-2} = 1 + 3 \left[ \frac{f^2 - f_1 f_2}{f \, (f_2 - f_1)} \right]^{2n}
+
+    Parameters
+    ----------
+    low, high : float, default 1.5e6 and 4.5e6
+        f_1 and f_2, the edges at -6 dB, in hertz.
+    order : int, default 1
+        n. Far from the band, the gain falls by 6 n dB per octave.
+
+    Raises
+    ------
+    InputError
+        If an edge is not positive, or the band is empty.
+    """
+
+    low: float = 1.5e6
+    high: float = 4.5e6
+    order: int = 1
+
+    def __post_init__(self) -> None:
+        checks.assign(
+            self,
+            low=checks.positive("the band's low edge", self.low),
+            high=checks.positive("the band's high edge", self.high),
+            order=checks.count("the filter's order", self.order),
+        )
+        _require_band(self.low, self.high)
+
+    def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
+        s, poles = 1j * np.asarray(frequency, dtype=np.float64)[..., None], self._low_pass_poles
+        sections = abs(poles) * s / (s**2 - poles * s + self.low * self.high)
+        return np.asarray(np.prod(sections, axis=-1), dtype=np.complex128)
+
+    @property
+    def reach(self) -> float:
+        # The slowest pole has decayed by e^-10 by then.
+        poles = np.concatenate([np.roots([1, -pole, self.low * self.high]) for pole in self._low_pass_poles])
+        return float(10 / (2 * np.pi * np.abs(poles.real).min()))
+
+    @property
+    def _low_pass_poles(self) -> NDArray[np.complex128]:
+        """In hertz, on a circle whose radius is the band's width at -3 dB."""
+        n = self.order
+        return (self.high - self.low) / 3 ** (0.5 / n) * np.exp(0.5j * np.pi * (2 * np.arange(n) + n + 1) / n)
+
+
+def _require_band(low: float, high: float) -> None:
+    if low >= high:
+        raise InputError(f"the band runs backwards or is empty: {low:g} to {high:g} Hz")
 
 
 @dataclass(frozen=True)

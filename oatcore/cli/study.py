@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     changes: dict[str, Any] = {
-        name: text if name == "path" else read_value(text) for name, text in arguments.parameter
+        name: text if name in ("path", "eir", "readings") else read_value(text)
+        for name, text in arguments.parameter
     }
     study = STUDIES[arguments.name].of(arguments.profile, **changes)
     if arguments.parameters:

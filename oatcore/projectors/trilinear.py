@@ -21,7 +21,7 @@ class TrilinearProjector(RayProjector):
     .. math:: u_q(t) = h^e(t) * \frac{1}{4 \pi c} \frac{d}{dt} \, c t \int A(r_q + c t \, n) \, d\Omega(n)
 
     The integral is a sum over patches of equal solid angle, ``patch`` voxels wide at the volume's far corner,
-    and the derivative a central difference over the two neighbouring samples.
+    and the derivative a ``difference`` of samples: ``"central"``, or ``"forward"`` (the next less this one).
 
     If the quadrature's weights fit in ``band_memory`` bytes they are computed once and kept, rounded to 16
     bits, which is several times faster. The default is half the free memory. In float64 and on a GPU they
@@ -34,6 +34,7 @@ class TrilinearProjector(RayProjector):
         grid: Grid,
         *,
         patch: float = 1.0,
+        difference: str = "central",
         band_memory: float | None = None,
         dtype: DTypeLike = np.float32,
         device: str = "auto",
@@ -44,12 +45,15 @@ class TrilinearProjector(RayProjector):
         if band_memory is not None:
             band_memory = checks.non_negative("band_memory", band_memory)
 
-        def difference(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
-            gain = 1j * np.sin(2 * np.pi * frequency / scanner.sampling_rate) / step
-            return gain / (4 * np.pi * scanner.sampling_rate)
+        is_central = checks.one_of("difference", difference, ("central", "forward")) == "central"
+
+        def derivative(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+            advance = np.exp(2j * np.pi * frequency / scanner.sampling_rate)
+            gain = 1j * advance.imag if is_central else advance - 1
+            return gain / (4 * np.pi * scanner.sampling_rate * step)
 
         super().__init__(
-            scanner, grid, tent, difference, patch, band_memory, dtype, backend_for(device), symmetry
+            scanner, grid, tent, derivative, patch, band_memory, dtype, backend_for(device), symmetry
         )
 
 

@@ -1,5 +1,6 @@
 """The paper's experiments, as functions from parameters to arrays."""
 
+from oatcore.studies.assumptions import Assumptions
 from oatcore.studies.laboratory import Laboratory
 from oatcore.studies.noiseless import Noiseless
 from oatcore.studies.noisy import Noisy
@@ -13,13 +14,18 @@ from oatcore.studies.sweep import Sweep
 from oatcore.studies.twin import Twin
 from oatcore.studies.why_blobs import WhyBlobs
 
+# isort: split
+# For oatcore's other packages. What users may rely on is in __all__.
+from oatcore.studies._downloads import DOWNLOADS  # noqa: F401
+
 STUDIES: dict[str, type[Study]] = {
-    study.name: study for study in (Noiseless, Noisy, Laboratory, WhyBlobs, Repeats)
+    study.name: study for study in (Noiseless, Noisy, Laboratory, WhyBlobs, Assumptions, Repeats)
 }
 
 __all__ = [
     "REGIONS",
     "STUDIES",
+    "Assumptions",
     "Laboratory",
     "Noiseless",
     "Noisy",

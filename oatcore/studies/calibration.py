@@ -1,11 +1,12 @@
 """The two inputs that the paper leaves unstated and that we fix from its numbers, each by a rule.
 
-Both rules look at H_int's variance alone, and neither sees how the models compare. Their results, rounded, are
-the defaults of ``Noisy`` and ``Laboratory``.
+Both rules look at H_int's variance alone, and neither sees how the models compare. Their results, rounded,
+are the defaults of ``Noisy`` and ``Laboratory``.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +14,9 @@ from numpy.typing import NDArray
 from oatcore.errors import InputError
 from oatcore.metrics import Regions
 from oatcore.projectors import Projector
-from oatcore.solvers import sweep_beta
-from oatcore.solvers._equations import Equations
-from oatcore.studies._sweeps import MOST_ITERATIONS, DeviationSweep, MeanSweep
-from oatcore.studies._unit import Work
+from oatcore.solvers import Equations, sweep_beta
+from oatcore.studies._engine.unit import Work
+from oatcore.studies._units.bias_variance import MOST_ITERATIONS, DeviationSweep, MeanSweep
 from oatcore.studies.regions import plane_points
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.sweep import Sweep
@@ -89,6 +89,24 @@ def paper_betas(
     raise InputError(f"with noise of {noise:g}, no beta gives H_int a variance of {np.exp(wanted):.1e}")
 
 
+def paper_sweep(model: str, example: float) -> tuple[float, ...]:
+    """The betas of one of the paper's sweeps, in our relative unit.
+
+    Parameters
+    ----------
+    model : {"kb", "trilinear"}
+        Whose sweep it is.
+    example : float
+        That model's beta in the paper's example, from ``paper_betas``.
+
+    Returns
+    -------
+    tuple of float
+        Rising. The example is among them.
+    """
+    return tuple(float(f"{example * step / EXAMPLE[model]:.10g}") for step in SWEEPS[model])
+
+
 def twin_noise(twin: Twin, betas: Sequence[float], repeats: int = 64, *, device: str = "auto") -> float:
     """The twin's electronic noise, as a fraction of its data's peak.
 
@@ -135,7 +153,7 @@ def _white_variances(
     region, total = Regions(projector.grid, projector.basis, {"": points}), np.zeros(len(betas))
     for draw in range(draws):
         white = np.random.default_rng([seed, draw, _STREAM]).standard_normal(projector.signal_shape)
-        limits = {"iterations": MOST_ITERATIONS, "neighbour_shells": shells}
+        limits: dict[str, Any] = {"iterations": MOST_ITERATIONS, "neighbour_shells": shells}
         solution = sweep_beta(projector, white, betas, tolerance=Sweep.tolerance, **limits)
         total += np.square(region.sample(solution.coefficients)[""], dtype=np.float64).mean(axis=(1, 2))
     return total / draws

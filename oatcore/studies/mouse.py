@@ -3,34 +3,26 @@
 ``python -m oatcore.studies.mouse`` recomputes the stored result.
 """
 
-import hashlib
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import platformdirs
 from numpy.typing import NDArray
 from scipy import interpolate, ndimage
 
 from oatcore._support.atomic import atomic_path
 from oatcore._support.resources import DATA
-from oatcore.errors import InputError
 from oatcore.io import Scan, check_version, read_scan, reading
 from oatcore.preparation import band_pass, remove_baseline, time_window
 from oatcore.projectors import MODELS
 from oatcore.reconstruction import reconstruct
+from oatcore.studies._downloads import MOUSE
 
-CREDIT = (
-    "The mouse was scanned at the University of Cambridge on an iThera inVision 256. The scan is published "
-    "with PATATO (github.com/BohndiekLab/patato), copyright Thomas Else, under the MIT licence."
-)
+CREDIT = MOUSE.credit
 
-_URL = "https://raw.githubusercontent.com/BohndiekLab/patato/4a2ac0379d50ad2544cafb94145db419fc5c953d/tests/test_data.hdf5"
-_SHA256 = "c23845056311732a4dbb7ca773f5cd74bb8661d2f1d38dbf20572998f1847d5c"
 _STORED = DATA / "mouse" / "reconstruction.npz"
 _VERSION = 1
 # The window leaves out the laser's clipped transient, and holds every arrival from the field of view.
@@ -74,37 +66,17 @@ class MouseResult:
 
 def mouse_path() -> Path:
     """Where the scan is, or would be fetched to: under ``$OATCORE_DATA`` if set, else the user's cache."""
-    folder = os.environ.get("OATCORE_DATA") or platformdirs.user_cache_dir("oatcore")
-    return Path(folder).expanduser() / "mouse" / "test_data.hdf5"
+    return MOUSE.path
 
 
 def fetch_mouse(*, progress: bool = False) -> Path:
     """Download the scan and check its hash, unless a sound copy is already there."""
-    import pooch
-
-    path = mouse_path()
-    if _is_sound(path):
-        return path
-    pooch.get_logger().setLevel("WARNING")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        pooch.retrieve(_URL, f"sha256:{_SHA256}", path.name, path.parent, progressbar=progress)
-    except ValueError:
-        raise InputError(f"what {_URL} sent does not have the expected hash, so it was discarded") from None
-    except OSError as error:
-        raise InputError(
-            f"could not download {_URL} ({type(error).__name__}); if you get it another way, "
-            f"save it as {path}"
-        ) from error
-    return path
+    return MOUSE.fetch(progress=progress)
 
 
 def prepared_mouse() -> Scan:
     """The scan at 700 nm with its window, baseline removal and band-pass, from the file that was fetched."""
-    path = mouse_path()
-    if not _is_sound(path):
-        fault = "is not the published scan (its hash differs)" if path.exists() else "does not exist"
-        raise InputError(f"{path} {fault}: run 'oatcore fetch mouse'")
+    path = MOUSE.sound_path()
     scan = time_window(read_scan(path, wavelength=_SETTINGS["wavelength"]), *_SETTINGS["window"])
     return band_pass(remove_baseline(scan), *_SETTINGS["band"])
 
@@ -125,10 +97,6 @@ def store_mouse(path: Path = _STORED) -> None:
         arrays |= {model: (image / scale).astype(np.float16), f"{model}_scale": scale}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, format_version=_VERSION, record=json.dumps(record), **arrays)
-
-
-def _is_sound(path: Path) -> bool:
-    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == _SHA256
 
 
 def _computed(device: str, progress: bool) -> MouseResult:

@@ -13,7 +13,7 @@ from oatcore.phantom import Phantom, add_noise
 from oatcore.projectors import MODELS, Projector
 from oatcore.sampling import mesh
 from oatcore.studies._engine.unit import Unit
-from oatcore.studies._units.bias_variance import Ensemble
+from oatcore.studies._units.bias_variance import NOISE_STREAM, Ensemble
 from oatcore.studies.simulation import PROFILE_X, Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
@@ -24,8 +24,6 @@ _KB_BETAS = (0.003, 0.005, 0.008, 0.013, 0.022, 0.036, 0.06, 0.1)
 _TRILINEAR_BETAS = (0.01, 0.016, 0.027, 0.044, 0.072, 0.12, 0.2, 0.32)
 _DRAWS_PER_UNIT = 32
 _PICTURE_POINTS = 256
-# Keeps the noise's random numbers apart from the phantoms', which have the same seed.
-_NOISE_STREAM = 1
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ class _NoisyData(Ensemble):
     noise: float
 
     def signals(self, draw: int) -> NDArray[np.floating]:
-        return add_noise(self._noiseless, self.noise, [self.simulation.seed, draw, _NOISE_STREAM])
+        return add_noise(self._noiseless, self.noise, [self.simulation.seed, draw, NOISE_STREAM])
 
     def projector(self, model: str, device: str) -> Projector:
         return self.simulation._shared_projector(model, device)

@@ -1,5 +1,7 @@
 """Where the paper's random phantom is scored: the plane z = 0, and five cubes that follow its spheres."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -21,7 +23,9 @@ ROI_SIDE = 0.56e-3
 
 # The x and y of each cube's centre in the mean phantom. The paper shows them only in a figure.
 ANCHORS = (1.2e-3, 0.4e-3, -0.57e-3, 2.93e-3, 1.0e-3, -2.1e-3, 1.55e-3, -2.69e-3, -0.9e-3, 1.6e-3)
-_SPHERE_FOLLOWED = {"small": 8, "edge": 0, "blurred": 4, "slow": 1, "uniform": 1}
+_BLURRED = (2, 3, 4, 5)
+# A cube follows whichever of its spheres has the nearest surface.
+_SPHERES_FOLLOWED = {"small": (8,), "edge": (0,), "blurred": _BLURRED, "slow": (1,), "uniform": (1,)}
 _BACKGROUND = (0, 1)
 _DIRECTIONS = 2000
 
@@ -41,16 +45,21 @@ def roi_centres(phantom: Phantom, anchors: tuple[float, ...] = ANCHORS) -> dict[
     Each keeps its direction from its sphere's centre and its depth below the surface. If that lets another
     sphere into one of the last three, the cube slides round its sphere as little as it must.
     """
-    mean, centres = Phantom.paper(0), {}
-    for (name, index), (x, y) in zip(_SPHERE_FOLLOWED.items(), np.reshape(anchors, (-1, 2)), strict=True):
-        sphere, offset = phantom.spheres[index], np.subtract((x, y, 0), mean.spheres[index].centre)
-        if name in ("small", "edge"):
-            centres[name] = sphere.centre + offset
-            continue
-        length = np.linalg.norm(offset) or 1e-30
-        radius = length + sphere.radius - mean.spheres[index].radius
-        centres[name] = _nearest_clear(phantom, index, offset / length, radius)
-    return centres
+    places = zip(_SPHERES_FOLLOWED, np.reshape(anchors, (-1, 2)), strict=True)
+    return {cube: _centre(phantom, cube, anchor) for cube, anchor in places}
+
+
+def _centre(
+    phantom: Phantom, cube: str, anchor: NDArray, *, follow_radius: bool = True
+) -> NDArray[np.float64]:
+    mean, place = Phantom.paper(0).spheres, np.append(anchor, 0)
+    index = min(_SPHERES_FOLLOWED[cube], key=lambda i: abs(math.dist(place, mean[i].centre) - mean[i].radius))
+    sphere, offset = phantom.spheres[index], place - mean[index].centre
+    if cube in ("small", "edge"):
+        return sphere.centre + offset
+    length = np.linalg.norm(offset) or 1e-30
+    radius = length + follow_radius * (sphere.radius - mean[index].radius)
+    return _nearest_clear(phantom, index, offset / length, radius)
 
 
 def cube_points(centre: NDArray[np.float64], display_axis: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -72,17 +81,21 @@ def _nearest_clear(phantom: Phantom, index: int, direction: NDArray, radius: flo
     # A large sphere 1 leaves no room inside sphere 0's sharp edge, and then the cube sinks a little too.
     for depth in np.linspace(0, ROI_SIDE, 15):
         centres = phantom.spheres[index].centre + (radius - depth) * directions
-        clear = np.ones(len(centres), dtype=bool)
-        for other, sphere in enumerate(phantom.spheres):
-            offsets, fringe = np.abs(centres - sphere.centre), 2 * sphere.blur / FWHM_PER_SIGMA
-            if other == index:
-                continue
-            if other in _BACKGROUND:
-                clear &= np.linalg.norm(offsets + ROI_SIDE / 2, axis=1) < sphere.radius - fringe
-            else:
-                clear &= (
-                    np.linalg.norm(np.maximum(offsets - ROI_SIDE / 2, 0), axis=1) > sphere.radius + fringe
-                )
+        clear = _is_clear(phantom, centres, but=(index,))
         if clear.any():
             return centres[clear.argmax()]
     raise InputError(f"this phantom leaves no clear region about sphere {index}; try another seed")
+
+
+def _is_clear(phantom: Phantom, centres: NDArray, but: tuple[int, ...]) -> NDArray[np.bool_]:
+    """Whether each centre's cube lies inside the background's spheres and outside the rest, ``but`` some."""
+    clear = np.ones(len(centres), dtype=bool)
+    for index, sphere in enumerate(phantom.spheres):
+        offsets, fringe = np.abs(centres - sphere.centre), 2 * sphere.blur / FWHM_PER_SIGMA
+        if index in but:
+            continue
+        if index in _BACKGROUND:
+            clear &= np.linalg.norm(offsets + ROI_SIDE / 2, axis=1) < sphere.radius - fringe
+        else:
+            clear &= np.linalg.norm(np.maximum(offsets - ROI_SIDE / 2, 0), axis=1) > sphere.radius + fringe
+    return clear

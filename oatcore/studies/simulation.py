@@ -1,11 +1,12 @@
 """The paper's simulated experiment, with each of our assumptions as a parameter."""
 
+import os
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from oatcore._support import checks
 from oatcore.basis import Basis, KaiserBessel, Trilinear
@@ -15,7 +16,7 @@ from oatcore.grids import Grid
 from oatcore.phantom import Phantom
 from oatcore.projectors import AnalyticTrilinearProjector, BlobProjector, Projector, TrilinearProjector
 from oatcore.scanner import Scanner
-from oatcore.studies import regions
+from oatcore.studies import _eirs, regions
 from oatcore.studies._engine import costs, latest
 from oatcore.studies._engine.unit import optional
 
@@ -23,7 +24,8 @@ SIDE = 8.96e-3
 # The paper's profiles run along these lines of the plane z = 0.
 PROFILE_X, PROFILE_Y = 0.0788e-3, 0.429e-3
 
-_BLOB_FIELDS = ("lattice", "cell_size", "blob_radius", "gamma", "order")
+_BLOB_FIELDS = ("lattice", "cell_size", "blob_radius", "gamma", "order", "shift_blobs")
+_QUADRATURE_FIELDS = ("patch", "difference")
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,12 @@ class Simulation:
     seed: int = 2014
     latitude_offset: float = optional(0.5)
     rois: tuple[float, ...] = optional(regions.ANCHORS)
+    eir: str | EIR = optional("gaussian", key="_eir_key")  # noqa: RUF009 (it gives a field)
+    eir_rate: float | None = optional(None)
+    eir_zero: float | str | None = optional(None)
+    shift_blobs: bool = optional(False)
+    shift_voxels: bool = optional(False)
+    difference: str = optional("central")
 
     def __post_init__(self) -> None:
         # Checked values have one type each, so that 2 and 2.0 name the same stored unit.
@@ -78,14 +86,23 @@ class Simulation:
             seed=checks.count("seed", self.seed, least=0),
             rois=regions.checked_anchors(self.rois),
         )
-        if not isinstance(self.band_limited, bool):
-            raise InputError(f"band_limited must be true or false, not {self.band_limited!r}")
+        for name in ("band_limited", "shift_blobs", "shift_voxels"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        checks.one_of("difference", self.difference, ("central", "forward"))
+        if isinstance(self.eir, os.PathLike):
+            checks.assign(self, eir=os.fspath(self.eir))
+        if not isinstance(self.eir, str | EIR):
+            raise InputError(f"eir must be a file or one of {', '.join(_eirs.NAMES)}, not {self.eir!r}")
+        is_file = isinstance(self.eir, str) and self.eir not in _eirs.NAMES
+        if not is_file and (self.eir_rate, self.eir_zero) != (None, None):
+            raise InputError("eir_rate and eir_zero describe a file of the EIR, which is to be given as eir")
         for name in ("spacing", "cell_size", "blob_radius"):
             if getattr(self, name) > SIDE / 2:
                 raise InputError(
                     f"{name} is in metres, and {getattr(self, name):g} is too large for the cube"
                 )
-        # Making them checks the lattice, the blob and the latitudes.
+        # Making them checks the lattice, the blob, the EIR and the latitudes.
         _ = self.grid("kb"), self.basis("kb"), self.scanner
 
     @classmethod
@@ -106,9 +123,9 @@ class Simulation:
 
     @property
     def scanner(self) -> Scanner:
-        eir: EIR = GaussianEIR(self.eir_centre, self.eir_width)
+        eir = self._eir
         if self.eir_dc is not None:
-            eir = _WithDC(eir, self.eir_dc, GaussianEIR(0, 2 / 3 * self.eir_centre))
+            eir = _eirs.WithDC(eir, self.eir_dc, GaussianEIR(0, 2 / 3 * self.eir_centre))
         return Scanner.sphere(
             self.latitudes,
             self.longitudes,
@@ -128,8 +145,10 @@ class Simulation:
     def grid(self, model: str) -> Grid:
         """For ``"kb"``, ``"trilinear"`` (H_int) or ``"analytic"`` (trilinear, without quadrature)."""
         lattice, cell = (self.lattice, self.cell_size) if model == "kb" else ("sc", self.spacing)
-        count = round(SIDE / cell)
-        return Grid(lattice, cell, (count, count, count))
+        count = round(SIDE / cell) + (self.shift_voxels and model != "kb")
+        # Half the way from one layer of blobs to the next.
+        height = cell / (2 if lattice == "sc" else 4) if self.shift_blobs and model == "kb" else 0.0
+        return Grid(lattice, cell, (count, count, count), (0.0, 0.0, height))
 
     def basis(self, model: str) -> Basis:
         return (
@@ -145,7 +164,7 @@ class Simulation:
             return BlobProjector(scanner, grid, basis, device=device)
         if checks.one_of("the model", model, ("kb", "trilinear", "analytic")) == "analytic":
             return AnalyticTrilinearProjector(scanner, grid, device=device)
-        return TrilinearProjector(scanner, grid, patch=self.patch, device=device)
+        return TrilinearProjector(scanner, grid, patch=self.patch, difference=self.difference, device=device)
 
     def phantom(self, realisation: int = 0) -> Phantom:
         return Phantom.paper(realisation, self.seed)
@@ -164,9 +183,26 @@ class Simulation:
         """Noiseless data, from the closed form for spheres."""
         return self.phantom(realisation).signals(self.scanner, band_limited=self.band_limited)
 
+    @cached_property
+    def _eir(self) -> EIR:
+        if isinstance(self.eir, EIR):
+            return self.eir
+        if self.eir in _eirs.NAMES:
+            return _eirs.named(self.eir, self.eir_centre, self.eir_width)
+        return _eirs.from_file(self.eir, self.eir_rate, self.eir_zero)
+
+    @property
+    def _eir_key(self) -> str:
+        is_named = isinstance(self.eir, str) and self.eir in _eirs.NAMES
+        return str(self.eir) if is_named else _eirs.fingerprint(self._eir, self.sampling_rate)
+
     def _for(self, model: str) -> Self:
         """With defaults where this model does not look, so that changing the other one recomputes nothing."""
-        unused = {"kb": ("spacing", "patch"), "trilinear": _BLOB_FIELDS, "analytic": (*_BLOB_FIELDS, "patch")}
+        unused = {
+            "kb": ("spacing", "shift_voxels", *_QUADRATURE_FIELDS),
+            "trilinear": _BLOB_FIELDS,
+            "analytic": (*_BLOB_FIELDS, *_QUADRATURE_FIELDS),
+        }
         return replace(self, **{name: getattr(Simulation, name) for name in unused[model]})
 
     def _shared_projector(self, model: str, device: str) -> Projector:
@@ -176,20 +212,3 @@ class Simulation:
     @lru_cache  # noqa: B019 (instances are small values)
     def _iteration_seconds(self, model: str) -> float:
         return costs.iteration_seconds(model, self.scanner, self.grid(model))
-
-
-@dataclass(frozen=True)
-class _WithDC(EIR):
-    """An EIR plus as much of a low-pass ``bump`` as gives it this gain at zero frequency."""
-
-    eir: EIR
-    gain: float
-    bump: EIR
-
-    def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
-        amount = (self.gain - self.eir.spectrum(0.0)) / self.bump.spectrum(0.0)
-        return self.eir.spectrum(frequency) + amount * self.bump.spectrum(frequency)
-
-    @property
-    def reach(self) -> float:
-        return max(self.eir.reach, self.bump.reach)

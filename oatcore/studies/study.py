@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 from oatcore._support import checks
+from oatcore.eir import EIR
 from oatcore.errors import InputError
 from oatcore.studies._engine.unit import Unit
 from oatcore.studies.store import Arrays
@@ -48,11 +49,16 @@ class Study(ABC):
         return _flattened(self)
 
 
+def _is_group(part: Any) -> bool:
+    """Whether this holds parameters, and is not the value of one."""
+    return dataclasses.is_dataclass(part) and not isinstance(part, EIR)
+
+
 def _flattened(value: Any) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for field in dataclasses.fields(value):
         part = getattr(value, field.name)
-        flat |= _flattened(part) if dataclasses.is_dataclass(part) else {field.name: part}
+        flat |= _flattened(part) if _is_group(part) else {field.name: part}
     return flat
 
 
@@ -60,7 +66,7 @@ def _changed(value: Any, changes: Mapping[str, Any]) -> Any:
     parts = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     return type(value)(
         **{
-            name: _changed(part, changes) if dataclasses.is_dataclass(part) else changes.get(name, part)
+            name: _changed(part, changes) if _is_group(part) else changes.get(name, part)
             for name, part in parts.items()
         }
     )

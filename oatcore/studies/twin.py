@@ -173,7 +173,8 @@ class RefinedRepeats(TwinRepeats):
 
     def projector(self, model: str, device: str) -> Projector:
         scanner = self.twin.scanner
-        scanner = replace(scanner, eir=_CentralDifference(scanner.sampling_rate) * scanner.eir)
+        eir = GaussianEIR(self.twin.eir_centre, self.twin.eir_width)
+        scanner = replace(scanner, eir=_CentralDifference(scanner.sampling_rate) * eir)
         return latest.projectors.get(
             (self, device), lambda: AnalyticTrilinearProjector(scanner, self._grid, device=device)
         )

@@ -14,6 +14,7 @@ import oatcore as oat
 from oatcore.cli import main
 from oatcore.plots.volumes import plot_mouse
 from oatcore.studies import mouse
+from oatcore.studies._downloads import MOUSE
 
 SCAN = Path(os.environ.get("OATCORE_DATA", "")) / "mouse" / "test_data.hdf5"
 CONTENT = b"stands in for the scan" * 1000
@@ -37,8 +38,8 @@ def server(tmp_path, monkeypatch):
     server = HTTPServer(("127.0.0.1", 0), Handler)
     server.reply, server.requests = CONTENT, 0
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    monkeypatch.setattr(mouse, "_URL", f"http://127.0.0.1:{server.server_port}/test_data.hdf5")
-    monkeypatch.setattr(mouse, "_SHA256", hashlib.sha256(CONTENT).hexdigest())
+    monkeypatch.setitem(vars(MOUSE), "url", f"http://127.0.0.1:{server.server_port}/test_data.hdf5")
+    monkeypatch.setitem(vars(MOUSE), "sha256", hashlib.sha256(CONTENT).hexdigest())
     monkeypatch.setenv("OATCORE_DATA", str(tmp_path))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield server

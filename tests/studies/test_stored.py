@@ -7,7 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from oatcore.studies import Laboratory, Noiseless, Noisy, WhyBlobs, read_entry, run_study, scorecard
+from oatcore.studies import (
+    Assumptions,
+    Laboratory,
+    Noiseless,
+    Noisy,
+    WhyBlobs,
+    read_entry,
+    run_study,
+    scorecard,
+)
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import Work
 from oatcore.studies.scorecard._measure import Measure
@@ -33,9 +42,9 @@ def files_of(*studies):
 
 def test_the_paper_profile_is_shipped_whole_and_nothing_stale():
     shipped = set(SHIPPED.glob("*/*.npz"))
-    assert shipped == files_of(*STUDIES)
+    assert files_of(*STUDIES) <= shipped <= files_of(*STUDIES, Assumptions())
     assert (STUDIES[0].objects, STUDIES[1].draws, STUDIES[2].repeats) == (64, 128, 64)
-    assert sum(path.stat().st_size for path in shipped) < 25e6
+    assert sum(path.stat().st_size for path in shipped) < 32e6
 
 
 @pytest.mark.parametrize(

@@ -21,14 +21,17 @@ CHECKPOINT_SECONDS = 30.0
 log = logging.getLogger("oatcore.studies")
 
 
-def optional(default: Any) -> Any:
-    """A field that enters a unit's key only when it is changed, so adding one keeps stored results in use."""
-    return field(default=default, metadata={"optional": True})
+def optional(default: Any, *, key: str | None = None) -> Any:
+    """A field that enters a unit's key only when it is changed, so adding one keeps stored results in use.
+
+    ``key`` names an attribute that then stands in for it.
+    """
+    return field(default=default, metadata={"optional": True, "key": key})
 
 
 def _fields(value: Any) -> dict[str, Any]:
     return {
-        part.name: getattr(value, part.name)
+        part.name: getattr(value, part.metadata.get("key") or part.name)
         for part in dataclasses.fields(value)
         if not (part.metadata.get("optional") and getattr(value, part.name) == part.default)
     }

@@ -20,6 +20,8 @@ from oatcore.studies._engine.unit import Unit, Work, log, optional
 from oatcore.studies.store import Arrays
 
 MOST_ITERATIONS = 400
+# Keeps the noise's random numbers apart from the phantoms', which have the same seed.
+NOISE_STREAM = 1
 # For the cost: the usual number of iterations, and each one's time beside H'H alone.
 _ITERATIONS_PER_DIGIT = 15
 _OVERHEAD = 1.3

@@ -11,6 +11,7 @@ from oatcore.solvers import Equations
 from oatcore.solvers.conjugate_gradients import Iterate
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import Unit, Work
+from oatcore.studies._features import plane_features
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 
@@ -28,7 +29,8 @@ class Descent(Unit):
 
     It gives ``mse[iteration, region]`` and ``residuals[iteration]`` from iteration 0, and the plane z = 0 at
     its least MSE (``best``) if ``planes`` is ``"best"``. With ``"all"`` that is at the display grid's full
-    resolution, and joined by the ``last`` plane and by ``frames`` at ``frame_iterations``.
+    resolution, and joined by the ``last`` plane and by ``frames`` at ``frame_iterations``. With
+    ``"features"`` only that plane's ``features`` are kept.
     """
 
     simulation: Simulation
@@ -87,6 +89,8 @@ class Descent(Unit):
         stride = max(1, self.simulation.display_points // _FRAME_POINTS)
         if self.planes == "best":
             arrays["best"] = score.plane(history["best"])[::stride, ::stride]
+        if self.planes == "features":
+            arrays["features"] = plane_features(self.simulation, score.plane(history["best"]))
         if self.planes == "all":
             arrays["best"], arrays["last"] = score.plane(history["best"]), score.plane(image())
             arrays["frames"] = score.plane(history["frames"])[:, ::stride, ::stride]
