@@ -2,6 +2,7 @@
 
 from oatcore.solvers.backprojection import universal_backprojection
 from oatcore.solvers.conjugate_gradients import cg
+from oatcore.solvers.fitting import coefficients_of
 from oatcore.solvers.penalty import Penalty
 from oatcore.solvers.proximal import non_negative, total_variation
 from oatcore.solvers.solution import Solution
@@ -15,6 +16,7 @@ __all__ = [
     "Penalty",
     "Solution",
     "cg",
+    "coefficients_of",
     "non_negative",
     "sweep_beta",
     "total_variation",

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
 from oatcore.grids import checked_shells
@@ -59,6 +60,26 @@ class Equations:
         sides = self.projector.backproject(data / scales[..., None]).astype(np.float64)
         norms = xp.sqrt(dots(sides, sides))
         return ratio(sides, norms), norms * scales
+
+    def starts(self, x0: ArrayLike, norms: Array) -> Array:
+        """Each member's starting coefficients, scaled as its right-hand side was."""
+        values, size = checks.frozen_array("x0", to_host(x0)), self.projector.grid.size
+        if values.shape not in ((size,), (len(norms), size)):
+            raise InputError(
+                f"x0 must be the grid's {size} coefficients, or a row of them for each member of a batch, "
+                f"not an array of shape {values.shape}; coefficients_of makes them from an image"
+            )
+        return ratio(self.xp.asarray(values), norms)
+
+    def product(self, vectors: Array, beta: float) -> Array:
+        """(H'H + beta h L) x for a batch, in double precision."""
+        # Unit vectors, so that a tiny step does not underflow float32.
+        lengths = dots(vectors, vectors) ** 0.5
+        units = ratio(vectors, lengths)
+        images = self.projector.normal(units).astype(np.float64)
+        if beta:
+            images += beta * self.roughness(units)
+        return lengths * images
 
     @property
     def diagonal(self) -> float:

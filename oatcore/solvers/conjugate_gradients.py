@@ -51,6 +51,7 @@ def cg(
     projector: Projector,
     signals: ArrayLike,
     *,
+    x0: ArrayLike | None = None,
     beta: float = 0.0,
     neighbour_shells: int = 1,
     iterations: int = 100,
@@ -59,21 +60,70 @@ def cg(
     callback: Callable[[int, NDArray[np.floating]], object] | None = None,
     progress: bool = False,
 ) -> Solution:
-    r"""Minimise :math:`\|u - H \alpha\|^2 + \beta h R(\alpha)`, starting from zero.
+    r"""Penalised least squares by conjugate gradients.
 
-    R is the ``Penalty`` over ``neighbour_shells``, and h the diagonal of H'H at the grid's centre, so
-    ``beta`` does not depend on the data's unit or the number of detectors. It stops after ``iterations``, or
-    once the normal equations' residual has fallen to ``tolerance`` of its first value (the paper's rule);
-    ``tolerance=0`` never stops early. ``signals`` may be a batch, whose members are solved side by side.
+    .. math:: \min_\alpha \|u - H \alpha\|^2 + \beta h R(\alpha)
 
-    ``precondition`` reaches the minimum in fewer iterations, by a path whose early iterates are not smooth:
-    use it with a penalty. ``callback(iteration, coefficients)`` is called after each iteration.
+    R is the ``Penalty``, and h the diagonal of H'H at the grid's centre, so ``beta`` does not depend on the
+    data's unit or the number of detectors.
+
+    Parameters
+    ----------
+    projector : Projector
+        The system matrix H.
+    signals : array_like, shape (detector, sample) or (member, detector, sample)
+        The data u, in any unit. The members of a batch are solved side by side.
+    x0 : array_like, shape (point,) or (member, point), optional
+        The coefficients to start from, in the signals' unit, such as the last frame's. By default zero.
+        It changes the path and not the minimum, but what H and the penalty cannot see of it stays.
+    beta : float, default 0
+        The penalty's weight, a pure number.
+    neighbour_shells : {1, 2, 3}, default 1
+        How many shells of neighbours the penalty joins.
+    iterations : int, default 100
+        The most to run. Each costs one product with H'H, and so does ``x0``.
+    tolerance : float, default 1e-4
+        Stop once the normal equations' residual is this fraction of H'u (the paper's rule). 0 never stops.
+    precondition : bool, default False
+        Reach the minimum in fewer iterations, by a path whose early iterates are not smooth: use it with a
+        penalty.
+    callback : callable, optional
+        Called as ``callback(iteration, coefficients)`` after each iteration.
+    progress : bool, default False
+        Whether to show a bar.
+
+    Returns
+    -------
+    Solution
+        With coefficients of shape (point,) or (member, point), in the signals' unit.
+
+    Raises
+    ------
+    InputError
+        If an array has the wrong shape or is not finite, or a setting is out of range.
+
+    Examples
+    --------
+    >>> scanner = oat.Scanner.sphere(6, 12, samples=48)
+    >>> H = oat.make_projector("kb", scanner, oat.Grid("bcc", 0.25e-3, (5, 5, 5)))
+    >>> signals = oat.add_noise(oat.Phantom([oat.Sphere((0, 0, 0), 0.4e-3)]).signals(scanner), 0.1)
+    >>> solution = oat.cg(H, signals, beta=0.05)
+    >>> solution.converged, solution.coefficients.shape
+    (True, (250,))
+
+    From a start that already meets the tolerance, nothing is left to do:
+
+    >>> oat.cg(H, signals, beta=0.05, x0=solution.coefficients, tolerance=1e-3).iterations
+    0
     """
     beta, tolerance = checks.non_negative("beta", beta), checks.non_negative("the tolerance", tolerance)
     iterations = checks.count("the number of iterations", iterations, least=0)
     equations = Equations.of(projector, neighbour_shells)
     sides, norms = equations.right_sides(signals)
     iterate = Iterate.start(sides)
+    if x0 is not None:
+        iterate.solution = equations.starts(x0, norms)
+        iterate.residual -= equations.product(iterate.solution, beta)
     residuals = [iterate.worst_residual()]
 
     def coefficients() -> NDArray[np.floating]:

@@ -8,10 +8,17 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The ``coefficients`` after ``iterations`` applications of H'H.
+    """What an iterative solver returns.
 
-    ``residuals[i]`` is the norm of the normal equations' residual after i iterations, relative to that of
-    H'u. For a batch or a sweep it is the worst member's. ``converged`` says if it reached the tolerance.
+    Parameters
+    ----------
+    coefficients : ndarray, shape (..., point)
+        The weights of the expansion functions, in the signals' unit. ``sample`` makes an image of them.
+    residuals : ndarray, shape (iterations + 1,)
+        The norm of the normal equations' residual at the start and after each iteration, relative to that of
+        H'u. For a batch or a sweep it is the worst member's.
+    converged : bool
+        Whether the last residual met the tolerance.
     """
 
     coefficients: NDArray[np.floating]
@@ -20,4 +27,5 @@ class Solution:
 
     @property
     def iterations(self) -> int:
+        """The number of iterations that were run."""
         return len(self.residuals) - 1

@@ -20,16 +20,54 @@ def sweep_beta(
     signals: ArrayLike,
     betas: ArrayLike,
     *,
+    x0: ArrayLike | None = None,
     neighbour_shells: int = 1,
     iterations: int = 200,
     tolerance: float = 1e-3,
     progress: bool = False,
 ) -> Solution:
-    """The minima of ``cg``'s objective for each of ``betas``: coefficients ``[beta, point]``.
+    """The minima of ``cg``'s objective for many values of beta, at little more than the cost of one.
 
     All are sought in one subspace, which each iteration extends by the preconditioned residual of the beta
-    that is furthest from ``tolerance``. Each iteration keeps three more vectors. A batch of ``signals`` gives
-    ``[member, beta, point]``.
+    that is furthest from ``tolerance``.
+
+    Parameters
+    ----------
+    projector : Projector
+        The system matrix H.
+    signals : array_like, shape (detector, sample) or (member, detector, sample)
+        The data u, in any unit. The members of a batch are solved side by side.
+    betas : array_like, shape (beta,)
+        The penalty's weights, pure numbers in any order.
+    x0 : array_like, shape (point,) or (member, point), optional
+        Coefficients with which the subspace begins. By default it begins empty.
+    neighbour_shells : {1, 2, 3}, default 1
+        How many shells of neighbours the penalty joins.
+    iterations : int, default 200
+        The most to run. Each costs one product with H'H, and keeps three more vectors for each member.
+    tolerance : float, default 1e-3
+        Stop once every beta's residual of the normal equations is this fraction of H'u.
+    progress : bool, default False
+        Whether to show a bar.
+
+    Returns
+    -------
+    Solution
+        With coefficients of shape (beta, point) or (member, beta, point), in the signals' unit.
+
+    Raises
+    ------
+    InputError
+        If an array has the wrong shape or is not finite, or a setting is out of range.
+
+    Examples
+    --------
+    >>> scanner = oat.Scanner.sphere(6, 12, samples=48)
+    >>> H = oat.make_projector("kb", scanner, oat.Grid("bcc", 0.25e-3, (5, 5, 5)))
+    >>> signals = oat.add_noise(oat.Phantom([oat.Sphere((0, 0, 0), 0.4e-3)]).signals(scanner), 0.1)
+    >>> coefficients = oat.sweep_beta(H, signals, [0.01, 0.1, 1]).coefficients
+    >>> oat.Penalty(H.grid)(coefficients).argsort().tolist()  # from the smoothest to the roughest
+    [2, 1, 0]
     """
     weights = checks.frozen_array("the betas", betas)
     if weights.ndim != 1 or not weights.size or weights.min() < 0:
@@ -39,9 +77,17 @@ def sweep_beta(
     equations = Equations.of(projector, neighbour_shells)
     sides, norms = equations.right_sides(signals)
     spaces = [_Subspace(equations, side, weights) for side in sides]
+    if x0 is not None:
+        for space, start in zip(spaces, equations.starts(x0, norms), strict=True):
+            if length := float(dots(start, start)[0]) ** 0.5:
+                direction = (start / length).astype(equations.dtype)
+                space.extend(direction, projector.normal(direction))
     residuals = [max(space.residual for space in spaces)]
     with tqdm(total=iterations, desc="sweep", disable=not progress, leave=False) as bar:
-        while len(residuals) <= min(iterations, projector.grid.size) and residuals[-1] > tolerance:
+        while (
+            len(residuals) <= min(iterations, projector.grid.size - (x0 is not None))
+            and residuals[-1] > tolerance
+        ):
             unfinished = [space for space in spaces if space.residual > tolerance]
             directions = equations.xp.stack([space.next_direction() for space in unfinished])
             for space, direction, image in zip(
