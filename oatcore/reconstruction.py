@@ -15,7 +15,14 @@ from oatcore.io import Scan, Volume, channel_faults
 from oatcore.preparation import require_finite
 from oatcore.projectors import Projector
 from oatcore.sampling import sample
-from oatcore.solvers import Solution, cg, non_negative, total_variation, universal_backprojection
+from oatcore.solvers import (
+    Solution,
+    cg,
+    coefficients_of,
+    non_negative,
+    total_variation,
+    universal_backprojection,
+)
 
 # Each method's own settings, with their defaults.
 METHODS: dict[str, dict[str, Any]] = {
@@ -39,6 +46,7 @@ def reconstruct(
     tolerance: float | None = None,
     beta: float | None = None,
     weight: float | None = None,
+    x0: Volume | ArrayLike | None = None,
     device: str = "auto",
     memory: float | None = None,
     progress: bool = False,
@@ -70,6 +78,9 @@ def reconstruct(
         The smoothness penalty's weight for ``"cg"`` and ``"non-negative"``, as in `cg`; by default 0.
     weight : float, optional
         The total variation's weight for ``"tv"``, as in `total_variation`; by default 0.01.
+    x0 : Volume or array_like, shape (x, y, z), optional
+        An image for the solver to start from, in the signals' unit: a volume on any axes, or an array on the
+        result's. By default it starts from zero.
     device : {"auto", "cpu", "cuda"}, default "auto"
         Where the projector runs.
     memory : float, optional
@@ -101,6 +112,8 @@ def reconstruct(
     """
     given = {"model": model, "iterations": iterations, "tolerance": tolerance, "beta": beta, "weight": weight}
     options = _settings_of(method, given)
+    if x0 is not None and method == "backprojection":
+        raise InputError("the method backprojection has no x0, since it does not iterate")
     require_finite(scan)
 
     # Backprojection has no model. Its image is read as trilinear to find the residual.
@@ -116,7 +129,9 @@ def reconstruct(
         for note in notes:
             report(note)
 
-    coefficients, outcome = _solved(plan, projector, scan.signals, options, progress)
+    start = {} if x0 is None else {"x0": _start(plan, projector, x0)}
+    coefficients, outcome = _solved(plan, projector, scan.signals, options | start, progress)
+    outcome |= {"started_from": "x0"} if start else {}
     residual = data_residual(projector, coefficients, scan.signals)
 
     image = _sampled(plan, projector, coefficients, scan.signals, progress)
@@ -150,6 +165,14 @@ def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray)
     return float(
         np.linalg.norm(measured - projector.project(coefficients / scale)) / np.linalg.norm(measured)
     )
+
+
+def _start(plan: Plan, projector: Projector, x0: Volume | ArrayLike) -> NDArray[np.float64]:
+    image, axes = (x0.image, [x0.x, x0.y, x0.z]) if isinstance(x0, Volume) else (x0, plan.axes)
+    try:
+        return coefficients_of(plan.grid, projector.basis, image, *axes)
+    except InputError as error:
+        raise InputError(f"x0 is no image to start from: {error}") from None
 
 
 def _solved(
