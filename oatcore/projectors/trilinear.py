@@ -7,6 +7,7 @@ from oatcore._support import checks
 from oatcore.basis import Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
+from oatcore.projectors._cpu.band import kept_band_bytes as kept_band_bytes
 from oatcore.projectors._device import backend_for
 from oatcore.projectors._pipeline.geometry import (
     sample_distance,
