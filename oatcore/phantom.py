@@ -12,6 +12,7 @@ from oatcore._shells import Shells
 from oatcore._support import checks
 from oatcore._support.resources import DATA
 from oatcore.basis import FWHM_PER_SIGMA
+from oatcore.elements import ElementFilter
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.scanner import Scanner
@@ -118,6 +119,9 @@ class Phantom:
         sphere's signal is aliased. With ``band_limited`` all above half the sampling rate is removed first.
         A detector with a face records the mean of the pressure over it.
         """
+        if scanner.detectors_differ:
+            elements = ElementFilter(scanner)
+            return elements.apply(self.signals(elements.alike, band_limited=band_limited))
         if scanner.faces is not None:
             each = (
                 self._over_faces(i, scanner, scanner.faces, band_limited) for i in range(len(self.spheres))

@@ -19,6 +19,9 @@ class Scanner:
     Sample k is taken ``start_time + k / sampling_rate`` seconds after the laser pulse. Without ``eir`` the
     detectors report the pressure itself, and without ``faces`` they are points. ``dataclasses.replace``
     makes a changed copy.
+
+    Detectors may differ. Detector q then records ``gains[q]`` times its signal, ``delays[q]`` seconds late,
+    through ``eirs[q]`` as well as the shared ``eir``.
     """
 
     positions: NDArray[np.float64]
@@ -28,6 +31,9 @@ class Scanner:
     start_time: float = 0.0
     eir: EIR | None = None
     faces: Faces | None = None
+    gains: NDArray[np.float64] | None = None
+    delays: NDArray[np.float64] | None = None
+    eirs: tuple[EIR, ...] | None = None
 
     def __post_init__(self) -> None:
         checks.assign(
@@ -46,6 +52,8 @@ class Scanner:
             raise InputError(f"the faces must be None or Faces, not {type(self.faces).__name__}")
         if self.faces is not None and len(self.faces.normals) != self.detectors:
             raise InputError(f"there are {self.detectors} detectors but {len(self.faces.normals)} faces")
+        if self.detectors_differ:
+            self._check_differences()
 
     @classmethod
     def sphere(
@@ -112,11 +120,47 @@ class Scanner:
         """The time of each sample, in seconds."""
         return self.start_time + np.arange(self.samples) / self.sampling_rate
 
+    @property
+    def detectors_differ(self) -> bool:
+        """Whether there are ``gains``, ``delays`` or ``eirs``."""
+        return any(values is not None for values in (self.gains, self.delays, self.eirs))
+
+    def responses(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
+        """What each detector's own gain, delay and EIR do to a spectrum. The shared ``eir`` is left out.
+
+        Parameters
+        ----------
+        frequencies : array_like, shape (F,)
+            In hertz.
+
+        Returns
+        -------
+        ndarray, shape (detectors, F)
+            Complex gains.
+        """
+        frequencies = np.asarray(frequencies, dtype=np.float64)
+        delays = np.zeros(self.detectors) if self.delays is None else self.delays
+        responses = np.exp(-2j * np.pi * np.outer(delays, frequencies))
+        if self.gains is not None:
+            responses *= self.gains[:, None]
+        # The elements of a turning array repeat in every view.
+        spectra = {key: eir.spectrum(frequencies) for key, eir in {id(e): e for e in self.eirs or ()}.items()}
+        for row, eir in zip(responses, self.eirs or (), strict=False):
+            row *= spectra[id(eir)]
+        return responses
+
     def select(self, detectors: ArrayLike | slice) -> Self:
         """The scanner with only some of its detectors, chosen by indices, a mask or a slice."""
         chosen = detectors if isinstance(detectors, slice) else np.atleast_1d(detectors)
         faces = self.faces and self.faces.select(chosen)
-        return replace(self, positions=self.positions[chosen], faces=faces)
+        return replace(
+            self,
+            positions=self.positions[chosen],
+            faces=faces,
+            gains=None if self.gains is None else self.gains[chosen],
+            delays=None if self.delays is None else self.delays[chosen],
+            eirs=self.eirs and tuple(self.eirs[q] for q in np.arange(self.detectors)[chosen]),
+        )
 
     def with_faces(
         self, shape: str, size: float | tuple[float, float], *, looking_at: ArrayLike = (0.0, 0.0, 0.0)
@@ -131,6 +175,30 @@ class Scanner:
         return replace(
             self, faces=Faces(shape, sides.tolist() if sides.ndim else (float(sides), float(sides)), normals)
         )
+
+    def _check_differences(self) -> None:
+        for name in ("gains", "delays"):
+            if getattr(self, name) is not None:
+                values = checks.frozen_array(f"the list of {name}", getattr(self, name))
+                if values.shape != (self.detectors,):
+                    raise InputError(
+                        f"{self.detectors} detectors need as many {name}, not shape {values.shape}"
+                    )
+                checks.assign(self, **{name: values})
+        if self.gains is not None and len(
+            bad := np.flatnonzero((abs(self.gains) < 1e-12) | (abs(self.gains) > 1e12))
+        ):
+            raise InputError(
+                f"the gain of detector {bad[0]} is {self.gains[bad[0]]:g}: gains are relative, of a size "
+                "from 1e-12 to 1e12, and a dead detector is dropped instead"
+            )
+        if self.delays is not None and len(bad := np.flatnonzero(abs(self.delays) > 1e-3)):
+            raise InputError(f"the delay of detector {bad[0]} is {self.delays[bad[0]]:g} s: check its unit")
+        if self.eirs is not None:
+            eirs = tuple(self.eirs) if np.iterable(self.eirs) else ()
+            if len(eirs) != self.detectors or not all(isinstance(eir, EIR) for eir in eirs):
+                raise InputError(f"eirs must list an EIR for each of the {self.detectors} detectors")
+            checks.assign(self, eirs=eirs)
 
     def _starting(self, start_time: float | None, radius: float) -> Self:
         if start_time is None:

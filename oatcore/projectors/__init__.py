@@ -3,6 +3,7 @@
 from oatcore.projectors.base import Projector, dot_test
 from oatcore.projectors.blob import AnalyticTrilinearProjector, BlobProjector
 from oatcore.projectors.direct import DirectProjector
+from oatcore.projectors.elements import ElementProjector
 from oatcore.projectors.faces import FaceProjector
 from oatcore.projectors.models import MODELS, basis_of, estimate_memory, make_projector
 from oatcore.projectors.spectral import SpectralProjector
@@ -21,6 +22,7 @@ __all__ = [
     "AnalyticTrilinearProjector",
     "BlobProjector",
     "DirectProjector",
+    "ElementProjector",
     "FaceProjector",
     "Projector",
     "SpectralProjector",

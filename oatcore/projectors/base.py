@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from oatcore._support.arrays import Array, to_host
 from oatcore.basis import Basis
+from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.geometry import check_geometry
@@ -33,9 +34,15 @@ class Projector(LinearOperator):
     """The device's array module. Given its arrays, a projector returns its arrays."""
     symmetries = 1
     """How many reflections and rotations, the identity included, the projector exploits."""
+    _detectors_may_differ = False
 
     def __init__(self, scanner: Scanner, grid: Grid, basis: Basis, dtype: DTypeLike) -> None:
-        check_geometry(scanner, grid, basis)
+        if scanner.detectors_differ and not self._detectors_may_differ:
+            raise InputError(
+                f"{type(self).__name__} takes all detectors as alike: for gains, delays or EIRs per "
+                "detector, use make_projector, or wrap it in an ElementProjector"
+            )
+        check_geometry(made_alike(scanner), grid, basis)
         self.scanner, self.grid, self.basis = scanner, grid, basis
         self.signal_shape = (scanner.detectors, scanner.samples)
         super().__init__(checked_dtype(dtype), (math.prod(self.signal_shape), grid.size))

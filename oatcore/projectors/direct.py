@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from oatcore.basis import RadialBasis
+from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.grids import Grid
@@ -32,13 +33,14 @@ class DirectProjector(Projector):
     """
 
     basis: RadialBasis
+    _detectors_may_differ = True
 
     def __init__(self, scanner: Scanner, grid: Grid, basis: RadialBasis) -> None:
         if not isinstance(basis, RadialBasis):
             raise InputError(f"a blob's basis must be radial, such as KaiserBessel, not {basis!r}")
         super().__init__(scanner, grid, basis, np.float64)
         distances = distance_range(scanner.positions - grid.centre, half_sides(grid, basis.radius))
-        times = np.concatenate([np.ravel(distances) / scanner.sound_speed, scanner.times])
+        times = np.concatenate([np.ravel(distances) / scanner.sound_speed, made_alike(scanner).times])
         span = np.ptp(times) + (scanner.eir.reach if scanner.eir else 0.0)
         if scanner.faces is not None:
             span += math.hypot(*scanner.faces.size) / scanner.sound_speed
@@ -65,10 +67,11 @@ class DirectProjector(Projector):
         )
         count = max(1, _ELEMENTS_AT_ONCE // len(f))
         for detector, position in enumerate(scanner.positions):
+            own = scanner.select([detector]).responses(f)[0] if scanner.detectors_differ else 1
             for first in range(0, len(points), count):
                 blobs = slice(first, first + count)
                 distances = np.linalg.norm(points[blobs] - position, axis=1, keepdims=True)
-                spectra = electronics * self.basis.pressure_spectrum(f, distances, scanner.sound_speed)
+                spectra = own * electronics * self.basis.pressure_spectrum(f, distances, scanner.sound_speed)
                 if scanner.faces is not None:
                     directions = (points[blobs] - position) / distances
                     spectra *= _directivity(

@@ -6,11 +6,13 @@ from numpy.typing import DTypeLike
 from oatcore._support import checks
 from oatcore._support.threads import thread_count
 from oatcore.basis import Basis, KaiserBessel
+from oatcore.elements import made_alike
 from oatcore.grids import Grid
 from oatcore.projectors._cpu.band import kept_band_bytes
 from oatcore.projectors._pipeline.binned import THREAD_IMAGE_BYTES, folding_for
 from oatcore.projectors.base import Projector, checked_dtype
 from oatcore.projectors.blob import BlobProjector
+from oatcore.projectors.elements import ElementProjector
 from oatcore.projectors.faces import FaceProjector, as_points
 from oatcore.projectors.trilinear import TrilinearProjector, tent_of
 from oatcore.scanner import Scanner
@@ -35,8 +37,14 @@ def make_projector(
 ) -> Projector:
     """The ``BlobProjector`` with the paper's blob for ``"kb"``, or the ``TrilinearProjector``.
 
-    If the scanner has faces, it is the ``FaceProjector`` of the same basis.
+    If the scanner has faces, it is the ``FaceProjector`` of the same basis. If its detectors differ, an
+    ``ElementProjector`` wraps either.
     """
+    if scanner.detectors_differ:
+        return ElementProjector(
+            scanner,
+            lambda alike: make_projector(model, alike, grid, dtype=dtype, device=device, symmetry=symmetry),
+        )
     basis = basis_of(model, grid)
     if scanner.faces is not None:
         return FaceProjector(scanner, grid, basis, dtype=dtype, device=device, symmetry=symmetry)
@@ -48,6 +56,9 @@ def make_projector(
 def estimate_memory(model: str, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32) -> int:
     """About how many bytes ``make_projector`` and a solver need on the CPU. It allocates nothing large."""
     dtype = checked_dtype(dtype)
+    if scanner.detectors_differ:
+        alike = made_alike(scanner)
+        return estimate_memory(model, alike, grid, dtype) + 32 * alike.detectors * alike.samples
     if scanner.faces is not None:
         scanner, _ = as_points(scanner, grid, basis_of(model, grid))
     folding = folding_for(scanner, grid, dtype)

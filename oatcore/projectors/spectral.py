@@ -15,6 +15,8 @@ class SpectralProjector(Projector):
     so ``backproject`` returns the real part of ``H.H @ u``.
     """
 
+    _detectors_may_differ = True
+
     def __init__(self, projector: Projector) -> None:
         super().__init__(projector.scanner, projector.grid, projector.basis, projector.dtype)
         self._projector = projector

@@ -1,5 +1,6 @@
 """The universal backprojection formula: the baseline that needs no system matrix."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from tqdm import tqdm
 from oatcore._support import checks
 from oatcore._support.compiled import kernel
 from oatcore._support.threads import map_in_threads, thread_count
+from oatcore.elements import ElementFilter
 from oatcore.errors import InputError
 from oatcore.projectors import check_box, sample_distance
 from oatcore.scanner import Scanner
@@ -32,9 +34,14 @@ def universal_backprojection(
     Omega is the solid angle, seen from r, of the piece of the measuring surface that is nearest to detector
     q. The pieces are found from the positions, so any layout will do; a ring, an arc or a line counts as a
     narrow strip. The formula is exact for dense, ideal point detectors on a whole sphere. It undoes neither
-    the EIR nor the faces, and it runs on the CPU.
+    the EIR nor the faces, but it does undo each detector's gain and delay. It runs on the CPU.
     """
     data = _checked_signals(scanner, signals)
+    if scanner.gains is not None or scanner.delays is not None:
+        # With reciprocal gains, the adjoint undoes both.
+        gains = None if scanner.gains is None else 1 / scanner.gains
+        elements = ElementFilter(replace(scanner, gains=gains, eirs=None))
+        scanner, data = elements.alike, elements.adjoint(data)
     axes = [_checked_axis(name, axis) for name, axis in zip("xyz", (x, y, z), strict=True)]
     low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T
     centre, step = (low + high) / 2, sample_distance(scanner) / _OVERSAMPLING
