@@ -13,15 +13,17 @@ test: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/pytest $(ARGS)
 
 lab: .venv/.lab
 	JUPYTER_CONFIG_PATH="$(CURDIR)/.binder" $(BIN)/jupyter lab chapters $(ARGS)
 
 # Keeps the pins that still fit pyproject.toml; ARGS=--upgrade renews them all.
+# The extras cuda12 and cuda13 exclude each other and must suit the driver, so they are left free.
 pins: | $(BIN)/uv
-	$(UV) pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-header --no-annotate \
-		--quiet --output-file requirements.txt $(ARGS)
+	$(UV) pip compile pyproject.toml --extra dev --extra lab --extra nvrtc --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.txt $(ARGS)
 
 # .venv/.EXTRA records that this extra of pyproject.toml is installed.
 .venv/.%: pyproject.toml requirements.txt | $(BIN)/uv

@@ -1,11 +1,19 @@
 """How Numba compiles every kernel, and the helpers that are inlined into kernels."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 
-kernel: Callable[[Callable[..., Any]], Any] = numba.njit(
-    cache=True, nogil=True, fastmath=True, error_model="numpy"
-)
-inlined: Callable[[Callable[..., Any]], Any] = numba.njit(inline="always", fastmath=True, error_model="numpy")
+_compiled = partial(numba.njit, fastmath=True, error_model="numpy")
+
+inlined: Callable[[Callable[..., Any]], Any] = _compiled(inline="always")
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return _compiled(cache=True, nogil=True)(function)
+    except RuntimeError:
+        # Numba can write neither beside the source nor in the user's cache, so each process compiles afresh.
+        return _compiled(nogil=True)(function)
