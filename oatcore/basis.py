@@ -33,10 +33,34 @@ class RadialBasis(ABC):
 
     @abstractmethod
     def profile(self, distance: ArrayLike) -> NDArray[np.float64]:
-        """The value at a distance from the centre, in metres. It is even in the distance."""
+        """The value at a distance from the centre. It is even in the distance.
+
+        Parameters
+        ----------
+        distance : array_like
+            In metres, of any shape.
+
+        Returns
+        -------
+        ndarray
+            Of that shape, with no unit; 0 beyond ``radius``.
+        """
 
     def transform(self, wavenumber: ArrayLike) -> NDArray[np.float64]:
-        """The 3D Fourier transform at a wavenumber in radians per metre. At 0 it is the volume."""
+        r"""The 3D Fourier transform. At 0 it is the function's volume.
+
+        .. math:: \hat\psi(k) = 4 \pi \int_0^a \psi(r) \frac{\sin k r}{k r} r^2 \, dr
+
+        Parameters
+        ----------
+        wavenumber : array_like
+            k, in radians per metre, of any shape.
+
+        Returns
+        -------
+        ndarray
+            Of that shape, in cubic metres.
+        """
         k = np.asarray(wavenumber, dtype=np.float64)
         order = 256 + math.ceil(np.abs(k).max(initial=0.0) * self.radius)
         nodes, weights = special.roots_legendre(order)
@@ -50,7 +74,24 @@ class RadialBasis(ABC):
     def pressure(
         self, time: ArrayLike, distance: ArrayLike, sound_speed: float = 1500.0
     ) -> NDArray[np.float64]:
-        """The pressure at a distance d outside the function: (d - c t) profile(d - c t) / 2 d."""
+        r"""The pressure at a point outside the function.
+
+        .. math:: p(t) = \frac{d - c t}{2 d} \, \psi(d - c t)
+
+        Parameters
+        ----------
+        time : array_like
+            t, in seconds after the pulse.
+        distance : array_like
+            d, from the centre, in metres. It is broadcast against ``time``.
+        sound_speed : float, default 1500
+            c, in metres per second.
+
+        Returns
+        -------
+        ndarray
+            Of the broadcast shape, for a coefficient of 1.
+        """
         distance = np.asarray(distance, dtype=np.float64)
         ahead = distance - sound_speed * np.asarray(time, dtype=np.float64)
         return ahead * self.profile(ahead) / (2 * distance)
@@ -58,7 +99,24 @@ class RadialBasis(ABC):
     def pressure_spectrum(
         self, frequency: ArrayLike, distance: ArrayLike, sound_speed: float = 1500.0
     ) -> NDArray[np.complex128]:
-        """The Fourier transform of ``pressure`` over time: j k transform(k) exp(-j k d) / (4 pi c d)."""
+        r"""The Fourier transform of `pressure` over time.
+
+        .. math:: \tilde p(f) = \frac{j k \, \hat\psi(k)}{4 \pi c d} e^{-j k d}, \qquad k = 2 \pi f / c
+
+        Parameters
+        ----------
+        frequency : array_like
+            f, in hertz.
+        distance : array_like
+            d, from the centre, in metres. It is broadcast against ``frequency``.
+        sound_speed : float, default 1500
+            c, in metres per second.
+
+        Returns
+        -------
+        ndarray
+            Complex, of the broadcast shape, in seconds.
+        """
         k = 2 * np.pi * np.asarray(frequency, dtype=np.float64) / sound_speed
         distance = np.asarray(distance, dtype=np.float64)
         return 1j * k * self.transform(k) / (4 * np.pi * sound_speed) * np.exp(-1j * k * distance) / distance
@@ -66,7 +124,30 @@ class RadialBasis(ABC):
 
 @dataclass(frozen=True)
 class KaiserBessel(RadialBasis):
-    """The Kaiser-Bessel window, or blob, of support ``radius`` (a), taper ``gamma`` and ``order`` (m)."""
+    r"""The Kaiser-Bessel window, or blob.
+
+    .. math:: \psi(r) = w^m \frac{I_m(\gamma w)}{I_m(\gamma)}, \qquad w = \sqrt{1 - r^2 / a^2}, \quad r \le a
+
+    Parameters
+    ----------
+    radius : float
+        a, of the support, in metres. The paper takes twice the grid's spacing.
+    gamma : float, default 10.4
+        The taper, from 0 to 500. A larger one narrows the blob and widens its spectrum.
+    order : float, default 2
+        m, at least 0. The larger it is, the more smoothly the blob meets zero at its edge.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    >>> blob = oat.KaiserBessel(0.28e-3)
+    >>> blob.profile([0, 0.14e-3, 0.28e-3]).round(3)
+    array([1.   , 0.194, 0.   ])
+    """
 
     radius: float
     gamma: float = 10.4
@@ -84,7 +165,18 @@ class KaiserBessel(RadialBasis):
 
     @classmethod
     def uniform_sphere(cls, radius: float) -> Self:
-        """The spherical voxel: the blob with m = 0 and gamma = 0."""
+        """The spherical voxel: the blob with m = 0 and gamma = 0.
+
+        Parameters
+        ----------
+        radius : float
+            In metres.
+
+        Returns
+        -------
+        KaiserBessel
+            1 inside the radius, and 0 outside.
+        """
         return cls(radius, gamma=0, order=0)
 
     # Both formulas write their Bessel functions as 0F1, which has no 0/0 at gamma = 0 or at k a = gamma,
@@ -107,7 +199,26 @@ class KaiserBessel(RadialBasis):
 
 @dataclass(frozen=True)
 class RadialProfile(RadialBasis):
-    """Any other radial function: ``function`` maps an array of distances in [0, radius] to values."""
+    """Any other radial function.
+
+    Parameters
+    ----------
+    function : callable
+        Maps an array of distances from 0 to ``radius``, in metres, to as many values.
+    radius : float
+        Of the support, in metres.
+
+    Raises
+    ------
+    InputError
+        If the radius is not positive, or the function does not give one finite value per distance.
+
+    Examples
+    --------
+    >>> cone = oat.RadialProfile(lambda distance: 1 - distance / 2e-3, radius=2e-3)
+    >>> cone.profile([0, 1e-3, 3e-3])
+    array([1. , 0.5, 0. ])
+    """
 
     function: Callable[[NDArray[np.float64]], ArrayLike]
     radius: float
@@ -120,7 +231,23 @@ class RadialProfile(RadialBasis):
 
     @classmethod
     def gaussian(cls, fwhm: float) -> Self:
-        """A Gaussian of this full width at half maximum, cut off at five standard deviations."""
+        """A Gaussian of height 1, cut off at five standard deviations.
+
+        Parameters
+        ----------
+        fwhm : float
+            Its full width at half maximum, in metres.
+
+        Returns
+        -------
+        RadialProfile
+            The Gaussian.
+
+        Raises
+        ------
+        InputError
+            If the width is not positive.
+        """
         sigma = checks.positive("the Gaussian's width", fwhm) / FWHM_PER_SIGMA
         return cls(lambda distance: np.exp(-((distance / sigma) ** 2) / 2), 5 * sigma)
 
@@ -131,7 +258,20 @@ class RadialProfile(RadialBasis):
 
 @dataclass(frozen=True)
 class Trilinear:
-    """The tent that interpolates linearly between the points of a simple cubic grid of this spacing."""
+    r"""The tent that interpolates linearly between the points of a simple cubic grid.
+
+    .. math:: \psi(x, y, z) = \prod_{s \in \{x, y, z\}} \max(0, 1 - |s| / \Delta)
+
+    Parameters
+    ----------
+    spacing : float
+        The grid's spacing, in metres.
+
+    Raises
+    ------
+    InputError
+        If the spacing is not positive.
+    """
 
     spacing: float
 
@@ -144,11 +284,33 @@ class Trilinear:
         return math.sqrt(3) * self.spacing
 
     def values(self, offsets: ArrayLike) -> NDArray[np.float64]:
-        """The value at offsets ``[..., 3]`` from the centre."""
+        """The value at offsets from the centre.
+
+        Parameters
+        ----------
+        offsets : array_like, shape (..., 3)
+            In metres.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            From 0 to 1.
+        """
         return np.maximum(1 - np.abs(np.asarray(offsets, dtype=np.float64)) / self.spacing, 0).prod(axis=-1)
 
     def transform(self, wavevector: ArrayLike) -> NDArray[np.float64]:
-        """The 3D Fourier transform at wavevectors ``[..., 3]`` in radians per metre."""
+        """The 3D Fourier transform: a product of three squared sincs.
+
+        Parameters
+        ----------
+        wavevector : array_like, shape (..., 3)
+            In radians per metre.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            In cubic metres.
+        """
         cycles = np.asarray(wavevector, dtype=np.float64) * self.spacing / (2 * np.pi)
         return self.spacing**3 * (np.sinc(cycles) ** 2).prod(axis=-1)
 

@@ -20,6 +20,21 @@ def default_extent(scan: Scan) -> tuple[float, ...]:
     """The file's field of view, or else a cube about the array's centre that every detector hears whole.
 
     A field of view that touches the detectors is cut back from them. A ring gets a square in its own plane.
+
+    Parameters
+    ----------
+    scan : Scan
+        Only its scanner and field of view are used.
+
+    Returns
+    -------
+    tuple of 6 float
+        ``(x0, x1, y0, y1, z0, z1)``, in metres.
+
+    Raises
+    ------
+    InputError
+        If there is no field of view, and the detectors surround no centre or do not hear it.
     """
     scanner, positions = scan.scanner, scan.scanner.positions
     if scan.extent is not None:
@@ -56,6 +71,18 @@ def default_spacing(scan: Scan, extent: ArrayLike | None = None) -> float:
 
     That wavelength is where the EIR's gain falls to a fifth of its peak. With no EIR, it is where the
     signals' spectrum has reached 99% of its energy.
+
+    Parameters
+    ----------
+    scan : Scan
+        After any band-pass, which counts as part of the EIR.
+    extent : array_like, shape (6,), optional
+        The box to image, in metres. By default it is `default_extent`.
+
+    Returns
+    -------
+    float
+        The equivalent simple cubic spacing in metres, to two figures.
     """
     box = checked_extent(default_extent(scan) if extent is None else extent)
     sides, positions = np.ptp(box, axis=1), scan.scanner.positions

@@ -86,7 +86,7 @@ class GaussianEIR(EIR):
 
     Examples
     --------
-    >>> abs(GaussianEIR().spectrum([0, 3e6, 4.5e6])).round(3)
+    >>> abs(oat.GaussianEIR().spectrum([0, 3e6, 4.5e6])).round(3)
     array([0.125, 1.   , 0.5  ])
     """
 

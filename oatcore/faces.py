@@ -12,11 +12,24 @@ from oatcore.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Faces:
-    """Flat faces of one ``shape``, ``"rectangle"`` or ``"circle"``, one per detector.
+    """Flat faces of one shape and size, one per detector.
 
-    ``size`` is the width and height in metres; for a circle both are the diameter. ``normals`` point at the
-    object, and ``width_axes`` lie along the width, both ``[detector, 3]``. By default the width is level,
-    that is, perpendicular to z, and along x for a face that looks along z.
+    Parameters
+    ----------
+    shape : {"rectangle", "circle"}
+        Of every face.
+    size : tuple of 2 float
+        The width and height, in metres. For a circle both are the diameter.
+    normals : array_like, shape (detectors, 3)
+        Directions that point at the object, of any length.
+    width_axes : array_like, shape (detectors, 3), optional
+        Directions along the width. By default the width is level, that is, perpendicular to z, and along x
+        for a face that looks along z.
+
+    Raises
+    ------
+    InputError
+        If a size is not positive, a direction has no length, or a width axis lies along its normal.
     """
 
     shape: str
@@ -50,11 +63,33 @@ class Faces:
         return np.cross(self.normals, self.width_axes)
 
     def in_plane(self, offsets: ArrayLike) -> NDArray[np.float64]:
-        """The parts of vectors ``[..., detector, 3]`` along the width and height, ``[..., detector, 2]``."""
+        """The parts of vectors along each face's width and height.
+
+        Parameters
+        ----------
+        offsets : array_like, shape (..., detectors, 3)
+            A vector for each face, in any unit.
+
+        Returns
+        -------
+        ndarray, shape (..., detectors, 2)
+            In the same unit.
+        """
         return np.einsum("...qi,aqi->...qa", np.asarray(offsets), [self.width_axes, self.height_axes])
 
     def select(self, detectors: ArrayLike | slice) -> Self:
-        """The faces of some detectors, chosen by indices, a mask or a slice."""
+        """The faces of some detectors.
+
+        Parameters
+        ----------
+        detectors : array_like or slice
+            Indices, a mask of shape (detectors,), or a slice.
+
+        Returns
+        -------
+        Faces
+            Those faces, in that order.
+        """
         chosen = detectors if isinstance(detectors, slice) else np.asarray(detectors)
         return replace(self, normals=self.normals[chosen], width_axes=self.width_axes[chosen])
 

@@ -29,7 +29,23 @@ _LATTICES = {
 
 
 def checked_extent(extent: ArrayLike) -> NDArray[np.float64]:
-    """``(x0, x1, y0, y1, z0, z1)`` as a row of low and high per axis."""
+    """An extent as a row of low and high per axis.
+
+    Parameters
+    ----------
+    extent : array_like, shape (6,) or (3, 2)
+        ``(x0, x1, y0, y1, z0, z1)``, in metres.
+
+    Returns
+    -------
+    ndarray, shape (3, 2)
+        A read-only copy.
+
+    Raises
+    ------
+    InputError
+        If it is not six finite numbers, or a range runs backwards.
+    """
     bounds = checks.frozen_array("the extent", extent)
     if bounds.size != 6:
         raise InputError(f"the extent must be six numbers (x0, x1, y0, y1, z0, z1), not {bounds.size}")
@@ -41,6 +57,23 @@ def checked_extent(extent: ArrayLike) -> NDArray[np.float64]:
 
 
 def checked_shells(shells: int) -> int:
+    """A number of shells of neighbours, checked.
+
+    Parameters
+    ----------
+    shells : int
+        1, 2 or 3.
+
+    Returns
+    -------
+    int
+        The same number.
+
+    Raises
+    ------
+    InputError
+        If it is anything else.
+    """
     if checks.count("neighbour_shells", shells) > 3:
         raise InputError(f"neighbour_shells must be 1, 2 or 3, not {shells}")
     return int(shells)
@@ -48,13 +81,35 @@ def checked_shells(shells: int) -> int:
 
 @dataclass(frozen=True)
 class Grid:
-    """A box of a simple (``"sc"``), body-centred (``"bcc"``) or face-centred (``"fcc"``) cubic lattice.
+    """A box of points of a cubic lattice, on which the expansion functions sit.
 
-    The lattice is 1, 2 or 4 interleaved simple cubic sublattices whose step is ``cell_size``. The first has
-    ``shape`` points about ``centre``; the others are moved up by half a cell. With ``symmetric`` they gain a
-    layer on the low side, which centres them too: the paper's 45^3 x 2 points become 45^3 + 46^3.
+    The lattice is 1, 2 or 4 interleaved simple cubic sublattices. The first is centred; the others are moved
+    up by half a cell. Coefficients are ordered by sublattice, then as ``[x, y, z]`` in C order.
 
-    Coefficients are ordered by sublattice, then as ``[x, y, z]`` in C order.
+    Parameters
+    ----------
+    lattice : {"sc", "bcc", "fcc"}
+        Simple, body-centred or face-centred cubic.
+    cell_size : float
+        The step of each sublattice, in metres.
+    shape : tuple of 3 int
+        The first sublattice's number of points along x, y and z.
+    centre : tuple of 3 float, default (0, 0, 0)
+        Of the first sublattice, in metres.
+    symmetric : bool, default False
+        Give the other sublattices a further layer on the low side, which centres them too: the paper's 45^3 x
+        2 points become 45^3 + 46^3.
+
+    Raises
+    ------
+    InputError
+        If the lattice is unknown, or a size or a count is not positive.
+
+    Examples
+    --------
+    >>> grid = oat.Grid("bcc", 0.2e-3, (45, 45, 45))  # the paper's
+    >>> grid.size, round(grid.spacing * 1e3, 3)
+    (182250, 0.141)
     """
 
     lattice: str
@@ -76,10 +131,34 @@ class Grid:
 
     @classmethod
     def covering(cls, extent: ArrayLike, spacing: float, lattice: str = "bcc") -> Self:
-        """The centred grid that covers ``(x0, x1, y0, y1, z0, z1)`` at this equivalent simple cubic spacing.
+        """The centred grid that covers a box.
 
         An extent with no thickness gives one square layer at ``spacing`` whatever the lattice, since one
         layer of a BCC or FCC lattice would be too sparse.
+
+        Parameters
+        ----------
+        extent : array_like, shape (6,)
+            ``(x0, x1, y0, y1, z0, z1)``, in metres.
+        spacing : float
+            The equivalent simple cubic spacing, in metres.
+        lattice : {"sc", "bcc", "fcc"}, default "bcc"
+            Simple, body-centred or face-centred cubic.
+
+        Returns
+        -------
+        Grid
+            The smallest such grid that reaches every face of the box.
+
+        Raises
+        ------
+        InputError
+            If a range runs backwards, the spacing is not positive, or the lattice is unknown.
+
+        Examples
+        --------
+        >>> oat.Grid.covering([-1e-3, 1e-3, -1e-3, 1e-3, 0, 1e-3], 0.5e-3, "sc").shape
+        (5, 5, 3)
         """
         bounds = checked_extent(extent)
         spacing = checks.positive("the spacing", spacing)
@@ -137,16 +216,35 @@ class Grid:
         return int(np.argmin((self.half_steps.astype(np.int64) ** 2).sum(axis=1)))
 
     def index_of(self, half_steps: ArrayLike) -> NDArray[np.int32]:
-        """The index of the point at each offset ``[..., 3]`` in half cells, or -1 where there is none."""
+        """The index of the point at each offset from the centre.
+
+        Parameters
+        ----------
+        half_steps : array_like of int, shape (..., 3)
+            The offsets, in half cells.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            The indices, with -1 where there is no point.
+        """
         table, origin = self._index_table
         cells = np.asarray(half_steps) - origin
         return table.ravel()[np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), table.shape, mode="clip")]
 
     def neighbours(self, shells: int = 1) -> NDArray[np.int32]:
-        """The indices of each point's neighbours, with -1 for those beyond the box.
+        """The indices of each point's neighbours.
 
-        The nearest 1, 2 or 3 ``shells`` hold 6, 18 or 26 points on SC, 8, 14 or 26 on BCC, and 12, 18 or 42
-        on FCC.
+        Parameters
+        ----------
+        shells : {1, 2, 3}, default 1
+            How many of the nearest shells to take. They hold 6, 18 or 26 points on SC, 8, 14 or 26 on BCC,
+            and 12, 18 or 42 on FCC.
+
+        Returns
+        -------
+        ndarray, shape (points, neighbours)
+            The indices, with -1 for neighbours beyond the box.
         """
         distances = _LATTICES[self.lattice].neighbour_distances[: checked_shells(shells)]
         steps = [s for s in itertools.product(range(-2, 3), repeat=3) if np.dot(s, s) in distances]

@@ -12,7 +12,28 @@ from oatcore.sampling import sampling_matrix
 
 
 def mse(image: ArrayLike, truth: ArrayLike) -> float:
-    """The mean square error of one image."""
+    """The mean square error of one image.
+
+    Parameters
+    ----------
+    image, truth : array_like
+        Of one shape and unit.
+
+    Returns
+    -------
+    float
+        In that unit squared.
+
+    Raises
+    ------
+    InputError
+        If their shapes differ.
+
+    Examples
+    --------
+    >>> oat.metrics.mse([1, 2], [1, 4])
+    2.0
+    """
     image, truth = np.asarray(image, dtype=np.float64), np.asarray(truth)
     if image.shape != truth.shape:
         raise InputError(f"the image has shape {image.shape}, but the truth {truth.shape}")
@@ -20,7 +41,25 @@ def mse(image: ArrayLike, truth: ArrayLike) -> float:
 
 
 def ensemble_mse(images: ArrayLike, truths: ArrayLike) -> tuple[float, float]:
-    """The mean (the EMSE) and the standard deviation of the MSE over images and truths ``[member, ...]``."""
+    """The mean and the spread of the MSE over an ensemble.
+
+    Parameters
+    ----------
+    images, truths : array_like, shape (members, ...)
+        In one unit.
+
+    Returns
+    -------
+    mean : float
+        The ensemble MSE (EMSE), in that unit squared.
+    deviation : float
+        The sample standard deviation of the members' MSEs.
+
+    Raises
+    ------
+    InputError
+        If their shapes differ, or there are fewer than 2 members.
+    """
     images, truths = np.asarray(images), np.asarray(truths)
     if len(images) != len(truths):
         raise InputError(f"there are {len(images)} images but {len(truths)} truths")
@@ -29,7 +68,23 @@ def ensemble_mse(images: ArrayLike, truths: ArrayLike) -> tuple[float, float]:
 
 
 def mean_and_variance(members: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The sample mean and the unbiased sample variance along the first axis."""
+    """The sample mean and the unbiased sample variance along the first axis.
+
+    Parameters
+    ----------
+    members : array_like, shape (members, ...)
+        In any unit.
+
+    Returns
+    -------
+    mean, variance : ndarray, shape (...)
+        In that unit, and in its square.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than 2 members.
+    """
     members = np.atleast_1d(np.asarray(members, dtype=np.float64))
     if len(members) < 2:
         raise InputError(f"a variance needs at least 2 members, not {len(members)}")
@@ -37,7 +92,23 @@ def mean_and_variance(members: ArrayLike) -> tuple[NDArray[np.float64], NDArray[
 
 
 def relative_bias(mean_estimate: ArrayLike, truth: ArrayLike) -> NDArray[np.float64]:
-    """How far the mean of some estimates is from the truth, as a fraction of the truth."""
+    """How far the mean of some estimates is from the truth, as a fraction of the truth.
+
+    Parameters
+    ----------
+    mean_estimate, truth : array_like
+        In one unit. They are broadcast against each other.
+
+    Returns
+    -------
+    ndarray
+        ``abs((mean_estimate - truth) / truth)``.
+
+    Raises
+    ------
+    InputError
+        If a true value is zero.
+    """
     truth = np.asarray(truth, dtype=np.float64)
     if not truth.all():
         raise InputError("a relative bias needs a true value that is not zero")
@@ -45,7 +116,17 @@ def relative_bias(mean_estimate: ArrayLike, truth: ArrayLike) -> NDArray[np.floa
 
 
 class Regions:
-    """Named sets of display points ``[..., 3]``, on which images of one grid and basis are sampled often."""
+    """Named sets of display points, on which images of one grid and basis are sampled often.
+
+    Parameters
+    ----------
+    grid : Grid
+        Where the expansion functions sit.
+    basis : RadialBasis or Trilinear
+        The expansion function.
+    points : mapping of str to array_like, shape (..., 3)
+        Each region's points, in metres.
+    """
 
     def __init__(self, grid: Grid, basis: Basis, points: Mapping[str, ArrayLike]) -> None:
         self._shapes = {name: np.shape(where)[:-1] for name, where in points.items()}
@@ -54,7 +135,18 @@ class Regions:
         }
 
     def sample(self, coefficients: ArrayLike) -> dict[str, NDArray[np.float32]]:
-        """The image in each region. A batch ``[member, point]`` gives a leading axis."""
+        """The image in each region.
+
+        Parameters
+        ----------
+        coefficients : array_like, shape (grid.size,) or (members, grid.size)
+            In any unit.
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each region's values, shaped like its points, with a leading axis for a batch.
+        """
         columns = np.ascontiguousarray(np.transpose(coefficients), dtype=np.float32)
         return {
             name: (matrix @ columns).T.reshape(columns.shape[1:] + self._shapes[name])
@@ -62,5 +154,18 @@ class Regions:
         }
 
     def mse(self, coefficients: ArrayLike, truths: Mapping[str, ArrayLike]) -> dict[str, float]:
-        """One image's regional MSE against the true values in each region."""
+        """One image's mean square error in each region.
+
+        Parameters
+        ----------
+        coefficients : array_like, shape (grid.size,)
+            In any unit.
+        truths : mapping of str to array_like
+            Each region's true values, shaped like its points.
+
+        Returns
+        -------
+        dict of str to float
+            In that unit squared.
+        """
         return {name: mse(image, truths[name]) for name, image in self.sample(coefficients).items()}

@@ -25,7 +25,24 @@ _STEPS_PER_RANGE = 2048
 
 @dataclass(frozen=True)
 class Sphere:
-    """A uniform ball of initial pressure ``amplitude``, blurred by a Gaussian whose FWHM is ``blur``."""
+    """A uniform ball of initial pressure, blurred by a Gaussian.
+
+    Parameters
+    ----------
+    centre : tuple of 3 float
+        In metres.
+    radius : float
+        In metres.
+    amplitude : float, default 1
+        The initial pressure inside the ball before it is blurred, in any unit.
+    blur : float, default 0
+        The Gaussian's full width at half maximum, in metres.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite, the radius is not positive, or the blur is negative.
+    """
 
     centre: tuple[float, float, float]
     radius: float
@@ -42,7 +59,18 @@ class Sphere:
         )
 
     def profile(self, distance: ArrayLike) -> NDArray[np.float64]:
-        """The value at a distance from the centre."""
+        """The initial pressure at a distance from the centre.
+
+        Parameters
+        ----------
+        distance : array_like
+            In metres, of any shape.
+
+        Returns
+        -------
+        ndarray
+            Of that shape, in the amplitude's unit.
+        """
         distance = np.abs(np.asarray(distance, dtype=np.float64))
         if not self.blur:
             return np.multiply(self.amplitude, distance <= self.radius, dtype=np.float64)
@@ -78,7 +106,26 @@ class Sphere:
 
 @dataclass(frozen=True)
 class Phantom:
-    """A sum of spheres."""
+    """A sum of spheres.
+
+    Parameters
+    ----------
+    spheres : sequence of Sphere
+        At least one. Where they overlap, they add.
+
+    Raises
+    ------
+    InputError
+        If there is none, or one is not a `Sphere`.
+
+    Examples
+    --------
+    >>> phantom = oat.Phantom([oat.Sphere((0, 0, 0), 2e-3), oat.Sphere((1e-3, 0, 0), 0.5e-3, 0.5)])
+    >>> phantom.values([[0, 0, 0], [1e-3, 0, 0], [3e-3, 0, 0]])
+    array([1. , 1.5, 0. ])
+    >>> phantom.signals(oat.Scanner.sphere(4, 8)).shape
+    (32, 256)
+    """
 
     spheres: tuple[Sphere, ...]
 
@@ -90,7 +137,25 @@ class Phantom:
 
     @classmethod
     def paper(cls, realisation: int = 0, seed: int = 2014) -> Self:
-        """One of the paper's random objects of nine spheres (its Table I). Realisation 0 is their mean."""
+        """One of the paper's random objects of nine spheres (its Table I).
+
+        Parameters
+        ----------
+        realisation : int, default 0
+            Which object. Realisation 0 is their mean.
+        seed : int, default 2014
+            Of the ensemble.
+
+        Returns
+        -------
+        Phantom
+            The same for the same two numbers.
+
+        Raises
+        ------
+        InputError
+            If either is not a whole number of at least 0.
+        """
         entropy = [checks.count("the seed", seed, 0), checks.count("the realisation", realisation, 0)]
         random = np.random.default_rng(entropy)
         spheres = []
@@ -104,20 +169,57 @@ class Phantom:
 
     @staticmethod
     def paper_statistics() -> NDArray[np.void]:
-        """The paper's Table I, as a structured array with a row per sphere."""
+        """The paper's Table I.
+
+        Returns
+        -------
+        ndarray, shape (9,)
+            A structured array with a row per sphere. Its fields' names give their units.
+        """
         return np.genfromtxt(DATA / "table1.csv", delimiter=",", names=True)
 
     def values(self, points: ArrayLike) -> NDArray[np.float64]:
-        """The initial pressure at points ``[..., 3]``."""
+        """The initial pressure at points.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 3)
+            In metres, such as from `mesh`.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            In the amplitudes' unit.
+        """
         points = np.asarray(points, dtype=np.float64)
         return np.sum([s.profile(np.linalg.norm(points - s.centre, axis=-1)) for s in self.spheres], axis=0)
 
     def signals(self, scanner: Scanner, *, band_limited: bool = False) -> NDArray[np.float64]:
-        """What the scanner records, ``[detector, sample]``.
+        r"""What a scanner records.
 
-        By default the pressure is sampled first and the EIR applied afterwards, as in the paper, so a sharp
-        sphere's signal is aliased. With ``band_limited`` all above half the sampling rate is removed first.
+        A sphere of profile A, at a distance d, gives the pressure
+
+        .. math:: p(t) = \frac{d - c t}{2 d} \, A(|d - c t|)
+
         A detector with a face records the mean of the pressure over it.
+
+        Parameters
+        ----------
+        scanner : Scanner
+            With its EIR, faces, gains and delays.
+        band_limited : bool, default False
+            Remove all above half the sampling rate before sampling. By default the pressure is sampled first
+            and the EIR applied afterwards, as in the paper, so a sharp sphere's signal is aliased.
+
+        Returns
+        -------
+        ndarray, shape (detectors, samples)
+            In the amplitudes' unit.
+
+        Raises
+        ------
+        InputError
+            If a detector is inside a sphere.
         """
         if scanner.detectors_differ:
             elements = ElementFilter(scanner)
@@ -196,7 +298,27 @@ class Phantom:
 
 
 def add_noise(signals: ArrayLike, level: float, seed: int | list[int] = 0) -> NDArray[np.float64]:
-    """Add white Gaussian noise whose standard deviation is ``level`` times the signals' largest magnitude."""
+    """Add white Gaussian noise.
+
+    Parameters
+    ----------
+    signals : array_like
+        Of any shape and unit.
+    level : float
+        The noise's standard deviation over the signals' largest magnitude.
+    seed : int or list of int, default 0
+        The same seed gives the same noise.
+
+    Returns
+    -------
+    ndarray
+        A noisy copy, in float64.
+
+    Raises
+    ------
+    InputError
+        If the level is negative.
+    """
     signals = np.asarray(signals, dtype=np.float64)
     deviation = checks.non_negative("the noise level", level) * np.abs(signals).max()
     return signals + deviation * np.random.default_rng(seed).standard_normal(signals.shape)

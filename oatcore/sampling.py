@@ -18,13 +18,44 @@ _TABLE_SIZE = 1 << 16
 
 
 def mesh(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> NDArray[np.float64]:
-    """Every combination of the coordinates, as points ``[x, y, z, 3]``. A number gives an axis of one."""
+    """Every combination of some coordinates, as points.
+
+    Parameters
+    ----------
+    x, y, z : float or array_like, shape (n,)
+        In metres. A number gives an axis of one.
+
+    Returns
+    -------
+    ndarray, shape (len(x), len(y), len(z), 3)
+        The points.
+
+    Raises
+    ------
+    InputError
+        If a coordinate is not finite.
+    """
     axes = [np.atleast_1d(checks.frozen_array(name, a)) for name, a in zip("xyz", (x, y, z), strict=True)]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 
 def sampling_matrix(grid: Grid, basis: Basis, points: ArrayLike) -> sparse.csr_array:
-    """The sparse matrix that takes coefficients to the image's values at points ``[..., 3]``, flattened."""
+    """The sparse matrix that takes coefficients to an image's values at any points.
+
+    Parameters
+    ----------
+    grid : Grid
+        Where the expansion functions sit.
+    basis : RadialBasis or Trilinear
+        The expansion function.
+    points : array_like, shape (..., 3)
+        In metres.
+
+    Returns
+    -------
+    scipy.sparse.csr_array, shape (number of points, grid.size)
+        A row per point, in C order.
+    """
     flat = np.asarray(points, dtype=np.float64).reshape(-1, 3)
     evaluate = _Evaluator(grid, basis)
     return sparse.vstack([evaluate(part) for part in _in_parts(flat)], format="csr")
@@ -33,7 +64,37 @@ def sampling_matrix(grid: Grid, basis: Basis, points: ArrayLike) -> sparse.csr_a
 def sample(
     grid: Grid, basis: Basis, coefficients: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike
 ) -> NDArray[np.float64]:
-    """The image ``[x, y, z]`` on these axes, or ``[member, x, y, z]`` for a batch of coefficient vectors."""
+    r"""The image that some coefficients stand for, on three axes.
+
+    .. math:: A(r) = \sum_n \alpha_n \, \psi(r - r_n)
+
+    Parameters
+    ----------
+    grid : Grid
+        Where the expansion functions sit.
+    basis : RadialBasis or Trilinear
+        The expansion function, such as a projector's ``basis``.
+    coefficients : array_like, shape (grid.size,) or (members, grid.size)
+        In any unit.
+    x, y, z : float or array_like, shape (n,)
+        In metres. A number gives an axis of one.
+
+    Returns
+    -------
+    ndarray, shape (len(x), len(y), len(z))
+        In the coefficients' unit, with a leading axis for a batch.
+
+    Raises
+    ------
+    InputError
+        If the coefficients do not match the grid.
+
+    Examples
+    --------
+    >>> grid = oat.Grid("sc", 1e-3, (3, 1, 1))
+    >>> oat.sample(grid, oat.Trilinear(1e-3), [0, 2, 4], [-0.5e-3, 0, 0.25e-3], 0, 0).ravel()
+    array([1. , 2. , 2.5])
+    """
     coefficients = np.asarray(coefficients)
     if coefficients.ndim not in (1, 2) or coefficients.shape[-1] != grid.size:
         raise InputError(

@@ -14,14 +14,45 @@ from oatcore.faces import Faces
 
 @dataclass(frozen=True, eq=False)
 class Scanner:
-    """Detectors at ``positions`` (``[detector, 3]``, metres) that each record ``samples`` values.
+    """Where the detectors are, and when and how they listen.
 
-    Sample k is taken ``start_time + k / sampling_rate`` seconds after the laser pulse. Without ``eir`` the
-    detectors report the pressure itself, and without ``faces`` they are points. ``dataclasses.replace``
-    makes a changed copy.
+    Sample k is taken ``start_time + k / sampling_rate`` seconds after the laser pulse.
+    ``dataclasses.replace`` makes a changed copy.
 
-    Detectors may differ. Detector q then records ``gains[q]`` times its signal, ``delays[q]`` seconds late,
-    through ``eirs[q]`` as well as the shared ``eir``.
+    Parameters
+    ----------
+    positions : array_like, shape (detectors, 3)
+        In metres.
+    sampling_rate : float
+        In hertz.
+    samples : int
+        How many values each detector records.
+    sound_speed : float, default 1500
+        In metres per second.
+    start_time : float, default 0
+        Of the first sample, in seconds after the pulse.
+    eir : EIR, optional
+        The response that all detectors share. By default they report the pressure itself.
+    faces : Faces, optional
+        The detectors' faces. By default they are points.
+    gains : array_like, shape (detectors,), optional
+        What each detector's signal is multiplied by, by default 1.
+    delays : array_like, shape (detectors,), optional
+        How many seconds late each detector records, by default 0.
+    eirs : sequence of EIR, optional
+        Each detector's own response, in series with ``eir``. By default there is none.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite or is out of range, or a list does not have one entry per detector.
+
+    Examples
+    --------
+    >>> turn = np.linspace(0, 2 * np.pi, 128, endpoint=False)
+    >>> ring = oat.Scanner(40e-3 * np.c_[np.cos(turn), np.sin(turn), 0 * turn], 40e6, 2000)
+    >>> ring.detectors, ring.times[:3]
+    (128, array([0.0e+00, 2.5e-08, 5.0e-08]))
     """
 
     positions: NDArray[np.float64]
@@ -71,8 +102,36 @@ class Scanner:
     ) -> Self:
         """Detectors at equal steps of polar angle and azimuth; by default the paper's simulated scanner.
 
-        Circle i has the polar angle (i + ``latitude_offset``) pi / ``latitudes``, and azimuth runs fastest.
-        Without ``start_time`` the record is centred on the arrival from the origin.
+        Parameters
+        ----------
+        latitudes : int, default 48
+            The number of circles.
+        longitudes : int, default 96
+            The detectors on each circle. Azimuth runs fastest.
+        latitude_offset : float, default 0.5
+            From 0 to 1: circle i has the polar angle (i + ``latitude_offset``) pi / ``latitudes``.
+        radius : float, default 0.065
+            Of the sphere, about the origin, in metres.
+        sampling_rate : float, default 20e6
+            In hertz.
+        samples : int, default 256
+            How many values each detector records.
+        sound_speed : float, default 1500
+            In metres per second.
+        start_time : float, optional
+            In seconds after the pulse. By default the record is centred on the arrival from the origin.
+        eir : EIR or None, default GaussianEIR()
+            The detectors' response; None gives the pressure itself.
+
+        Returns
+        -------
+        Scanner
+            With ``latitudes * longitudes`` point detectors.
+
+        Raises
+        ------
+        InputError
+            If a value is out of its range.
         """
         if not 0 <= checks.finite("latitude_offset", latitude_offset) <= 1:
             raise InputError(f"latitude_offset is a fraction of a step, from 0 to 1, not {latitude_offset}")
@@ -96,10 +155,40 @@ class Scanner:
         start_time: float | None = None,
         eir: EIR | None = GaussianEIR(),
     ) -> Self:
-        """An upright arc of ``span`` radians turned once about z; by default the paper's laboratory scanner.
+        """An upright arc turned once about z; by default the paper's laboratory scanner.
 
-        The ``dropped`` topmost elements are left out. Detectors are ordered by view, then by element. Without
-        ``start_time`` the record is centred on the arrival from the origin.
+        Parameters
+        ----------
+        elements : int, default 64
+            Evenly spaced along the arc, from the top.
+        views : int, default 150
+            The equal steps of the turn.
+        dropped : int, default 1
+            How many of the topmost elements are left out.
+        span : float, default 2.653
+            The arc's angle in radians, at most pi. The default is 152 degrees.
+        radius : float, default 0.065
+            Of the arc, about the origin, in metres.
+        sampling_rate : float, default 20e6
+            In hertz.
+        samples : int, default 1024
+            How many values each detector records.
+        sound_speed : float, default 1500
+            In metres per second.
+        start_time : float, optional
+            In seconds after the pulse. By default the record is centred on the arrival from the origin.
+        eir : EIR or None, default GaussianEIR()
+            The detectors' response; None gives the pressure itself.
+
+        Returns
+        -------
+        Scanner
+            With ``views * (elements - dropped)`` point detectors, ordered by view and then by element.
+
+        Raises
+        ------
+        InputError
+            If a value is out of its range.
         """
         dropped = checks.count("dropped", dropped, least=0)
         elements = checks.count("elements", elements, least=max(2, dropped + 1))
@@ -150,7 +239,18 @@ class Scanner:
         return responses
 
     def select(self, detectors: ArrayLike | slice) -> Self:
-        """The scanner with only some of its detectors, chosen by indices, a mask or a slice."""
+        """The scanner with only some of its detectors.
+
+        Parameters
+        ----------
+        detectors : array_like or slice
+            Indices, a mask of shape (detectors,), or a slice.
+
+        Returns
+        -------
+        Scanner
+            With those detectors, in that order.
+        """
         chosen = detectors if isinstance(detectors, slice) else np.atleast_1d(detectors)
         faces = self.faces and self.faces.select(chosen)
         return replace(
@@ -165,10 +265,28 @@ class Scanner:
     def with_faces(
         self, shape: str, size: float | tuple[float, float], *, looking_at: ArrayLike = (0.0, 0.0, 0.0)
     ) -> Self:
-        """The scanner with flat detectors, ``"rectangle"`` or ``"circle"``, that all look at one point.
+        """The scanner with flat detectors that all look at one point.
 
-        ``size`` is a side or diameter in metres, or a width and height; the width is level. For any other
-        orientation, give the scanner ``Faces`` of your own.
+        For any other orientation, give the scanner `Faces` of your own.
+
+        Parameters
+        ----------
+        shape : {"rectangle", "circle"}
+            Of every face.
+        size : float or tuple of 2 float
+            A side or diameter, or a width and height, in metres. The width is level.
+        looking_at : array_like, shape (3,), default (0, 0, 0)
+            The point, in metres.
+
+        Returns
+        -------
+        Scanner
+            A copy with those faces.
+
+        Raises
+        ------
+        InputError
+            If the shape is unknown, a size is not positive, or a detector is at the point.
         """
         sides = checks.frozen_array("a face's size", size)
         normals = np.subtract(checks.point("the point looked at", looking_at), self.positions)

@@ -32,7 +32,18 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
+    """Run a command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after ``oatcore``, by default those of this process.
+
+    Returns
+    -------
+    int
+        The exit status.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="oatcore", description="Iterative optoacoustic tomography with blobs.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

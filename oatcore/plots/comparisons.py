@@ -20,9 +20,23 @@ def curves_by_region(
     ylabel: str,
     marker: str | None = None,
 ) -> Figure:
-    """A panel on logarithmic axes per region, from each model's x and y ``[point, region]``.
+    """The models' curves, with a panel on logarithmic axes for each region.
 
-    An x that all regions share may be ``[point, 1]``.
+    Parameters
+    ----------
+    curves : mapping of str to (array_like, array_like)
+        Each model's x and y, of shape (points, regions). An x that all regions share may be (points, 1).
+    titles : sequence of str
+        One for each region.
+    xlabel, ylabel : str
+        Shared by the panels.
+    marker : str, optional
+        Matplotlib's marker for the points. By default there is none.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With up to three panels in a row.
     """
     columns = min(3, len(titles))
     made, panels = figure(-(-len(titles) // columns), columns, squeeze=False)
@@ -41,14 +55,38 @@ def curves_by_region(
 
 
 def profiles(axes: Axes, coordinates: ArrayLike, lines: Mapping[str, ArrayLike], **labels: str) -> None:
-    """The values of ``"truth"`` and the models along coordinates in metres. ``labels`` go to ``axes.set``."""
+    """Plot the truth and the models along a line.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    coordinates : array_like, shape (n,)
+        In metres.
+    lines : mapping of str to array_like, shape (n,)
+        The values of any of ``"truth"``, ``"kb"`` and ``"trilinear"``.
+    **labels : str
+        Passed to ``axes.set``, such as ``xlabel``.
+    """
     for model, values in lines.items():
         axes.plot(1e3 * np.asarray(coordinates), values, **line_style(model))
     axes.set(**{"ylabel": "Initial pressure (a.u.)", **labels})
 
 
 def mark_squares(axes: Axes, centres: Mapping[str, ArrayLike], side: float, colour: str = "#F0E442") -> None:
-    """Outline and name squares on an image, given their centres' two coordinates and their side in metres."""
+    """Outline and name squares on an image.
+
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        That hold the image, in millimetres.
+    centres : mapping of str to array_like
+        Each square's name, and its centre in metres, of which the first two coordinates are used.
+    side : float
+        In metres.
+    colour : str, default "#F0E442"
+        Of the outlines and names.
+    """
     for name, centre in centres.items():
         x, y = 1e3 * np.asarray(centre)[:2]
         half = 1e3 * side / 2

@@ -1,5 +1,7 @@
 """Lattices and scanners in three dimensions."""
 
+import base64
+import io
 import itertools
 import json
 import uuid
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
+from PIL import Image, ImageColor, ImageDraw
 
 from oatcore.grids import Grid
 from oatcore.plots.style import COLOURS, PALETTE, figure
@@ -18,11 +21,26 @@ from oatcore.scanner import Scanner
 
 _LATTICES = ("sc", "bcc", "fcc")
 _FIRST, _SHIFTED, _MARKED, _EDGE = COLOURS["truth"], PALETTE[0], PALETTE[2], "#999999"
+# The azimuth and elevation at which a view opens, in radians.
+_OPENING = 0.45, 0.3
+_PIXELS = 760
 
 
 @dataclass(frozen=True)
 class View:
-    """Scenes that a notebook or the book shows side by side, and the reader turns. ``a + b`` joins two."""
+    """Scenes that a notebook or the book shows side by side, and the reader turns. ``a + b`` joins two.
+
+    Where scripts do not run, as in a notebook that is not trusted, they are still pictures.
+
+    Attributes
+    ----------
+    scenes : tuple of dict
+        Each one's dots and lines, within the unit ball.
+    titles : tuple of str
+        Shown above each.
+    alts : tuple of str
+        Each one's description, for a reader who cannot see it.
+    """
 
     scenes: tuple[dict[str, Any], ...] = field(repr=False)
     titles: tuple[str, ...]
@@ -33,23 +51,41 @@ class View:
 
     def _repr_html_(self) -> str:
         name = f"oatcore-view-{uuid.uuid4().hex[:8]}"
+        # A notebook that is not trusted runs no script, so it keeps the pictures that the script replaces.
         panels = "".join(
             f'<div style="flex:1 1 190px;max-width:420px;text-align:center">{escape(title)}'
-            f'<canvas width="760" height="760" tabindex="0" role="img" aria-label="{escape(alt)}" '
-            'style="display:block;width:100%;cursor:grab;touch-action:pan-y"></canvas></div>'
-            for title, alt in zip(self.titles, self.alts, strict=True)
+            f'<img src="data:image/png;base64,{base64.b64encode(_still(scene)).decode()}" '
+            f'alt="{escape(alt)}" style="display:block;width:100%;max-width:300px;margin:auto"></div>'
+            for scene, title, alt in zip(self.scenes, self.titles, self.alts, strict=True)
         )
         script = resources.files("oatcore.plots").joinpath("view.js").read_text(encoding="utf-8")
-        scenes = json.dumps(self.scenes, separators=(",", ":"))
+        data = json.dumps([self.scenes, _PIXELS, *_OPENING], separators=(",", ":"))
         return (
             f'<div class="oatcore-view mathjax_ignore" id="{name}"><div style="display:flex;flex-wrap:wrap;'
             'justify-content:center;background:white;color:#222;border-radius:0.3rem;padding:0.5em">'
-            f"{panels}</div><script>({script})(document.getElementById('{name}'), {scenes})</script></div>"
+            f"{panels}</div><script>({script})(document.getElementById('{name}'), ...{data})</script></div>"
         )
 
 
 def scanner_view(scanner: Scanner, grid: Grid, *, alt: str, title: str = "") -> View:
-    """The detectors and the box that the grid fills, to one scale, with z upwards."""
+    """The detectors and the box that the grid fills, to one scale, with z upwards.
+
+    Parameters
+    ----------
+    scanner : Scanner
+        Each detector is a dot.
+    grid : Grid
+        The view turns about its centre.
+    alt : str
+        A description, for a reader who cannot see it.
+    title : str, default ""
+        Shown above it.
+
+    Returns
+    -------
+    View
+        Of one scene.
+    """
     bounds = grid.bounds - np.array(grid.centre)[:, None]
     detectors, box = scanner.positions - grid.centre, _box(bounds)
     scale = max(np.linalg.norm(detectors, axis=-1).max(), np.linalg.norm(box, axis=-1).max())
@@ -62,7 +98,13 @@ def scanner_view(scanner: Scanner, grid: Grid, *, alt: str, title: str = "") -> 
 
 
 def neighbours_view() -> View:
-    """Eight cells of each of the equivalent lattices, with the central point joined to its neighbours."""
+    """Eight cells of each of the equivalent lattices, with the central point joined to its neighbours.
+
+    Returns
+    -------
+    View
+        Of three scenes: SC, BCC and FCC.
+    """
     scenes, titles = [], []
     for lattice in _LATTICES:
         grid, first, shifted = _cells(lattice, 2)
@@ -83,7 +125,18 @@ def neighbours_view() -> View:
 
 
 def unit_cells(spacing: float) -> Figure:
-    """One cell of each lattice that is equivalent to a simple cubic one of this spacing, to one scale."""
+    """One cell each of the SC, BCC and FCC lattices that sample the same band, to one scale.
+
+    Parameters
+    ----------
+    spacing : float
+        Of the simple cubic lattice, in metres.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With three panels.
+    """
     made, panels = figure(1, 3, height=2.9, subplot_kw={"projection": "3d", "proj_type": "ortho"})
     for lattice, axes in zip(_LATTICES, panels, strict=True):
         grid, first, shifted = _cells(lattice, 1)
@@ -97,6 +150,26 @@ def unit_cells(spacing: float) -> Figure:
         axes.view_init(elev=14, azim=-68)
         axes.set_axis_off()
     return made
+
+
+def _still(scene: dict[str, Any]) -> bytes:
+    """A PNG of the scene as view.js first draws it."""
+    (ca, ce), (sa, se), half = np.cos(_OPENING), np.sin(_OPENING), _PIXELS / 2
+    # The rows point right, down and towards the eye.
+    turn = np.array([[-sa, ca, 0], [ca * se, sa * se, -ce], [ca * ce, sa * ce, se]])
+    picture = Image.new("RGB", (_PIXELS, _PIXELS), "white")
+    pen = ImageDraw.Draw(picture, "RGBA")
+    for layer in scene["lines"]:
+        for ends in half * (1 + 0.92 * np.array(layer["items"]) @ turn[:2].T):
+            pen.line(ends.ravel().tolist(), layer["colour"], round(layer["size"] * half))
+    dots = [(turn @ point, layer) for layer in scene["dots"] for point in layer["items"]]
+    for place, layer in sorted(dots, key=lambda dot: dot[0][2]):
+        centre, radius = half * (1 + 0.92 * place[:2]), layer["size"] * half * (1 + 0.25 * place[2])
+        opacity = round(255 * min(1, 0.75 + 0.6 * place[2]))
+        pen.ellipse([*(centre - radius), *(centre + radius)], (*ImageColor.getrgb(layer["colour"]), opacity))
+    stored = io.BytesIO()
+    picture.reduce(2).quantize(64).save(stored, format="png")
+    return stored.getvalue()
 
 
 def _cells(lattice: str, count: int) -> tuple[Grid, NDArray[np.float64], NDArray[np.float64]]:

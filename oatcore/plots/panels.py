@@ -24,10 +24,32 @@ def show_image(
     names: str = "xy",
     **options: Any,
 ) -> AxesImage:
-    """Draw ``image[horizontal, vertical]`` on evenly spaced coordinates in metres, whose axes are ``names``.
+    """Draw one plane of an image.
 
-    Axes of length 1 are dropped, so a plane from ``sample`` can be passed as it is. ``window`` is the values
-    at the ends of the colour map, and ``options`` go to ``imshow``.
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        Where to draw.
+    image : array_like, shape (len(horizontal), len(vertical))
+        Axes of length 1 are dropped, so a plane from `sample` can be passed as it is.
+    horizontal, vertical : array_like, shape (n,)
+        Evenly spaced coordinates, in metres.
+    window : tuple of 2 float, optional
+        The values at the ends of the colour map, by default the image's range.
+    names : str, default "xy"
+        The letters of the two axes.
+    **options : dict
+        Passed to ``imshow``.
+
+    Returns
+    -------
+    matplotlib.image.AxesImage
+        For a colour bar.
+
+    Raises
+    ------
+    InputError
+        If the image does not match the coordinates.
     """
     plane = np.squeeze(image)
     if plane.shape != (np.size(horizontal), np.size(vertical)):
@@ -54,10 +76,34 @@ def image_panels(
     columns: int | None = None,
     **options: Any,
 ) -> Figure:
-    """A row or grid of planes with one ``window`` and colour bar; ``figure.axes`` has them in their order.
+    """A row or grid of planes, with one window and one colour bar.
 
-    The keys are titles, with a model's name standing for its label. The window is by default the range of
-    all the images. For the other arguments see ``show_image``.
+    Parameters
+    ----------
+    images : mapping of str to array_like
+        Titles and planes, as for `show_image`. A model's name stands for its label.
+    horizontal, vertical : array_like, shape (n,)
+        Evenly spaced coordinates, in metres.
+    window : tuple of 2 float, optional
+        The values at the ends of the colour map, by default the range of all the images.
+    names : str, default "xy"
+        The letters of the two axes.
+    label : str, default "Initial pressure (a.u.)"
+        Of the colour bar.
+    columns : int, optional
+        The most panels in a row, by default 4.
+    **options : dict
+        Passed to ``imshow``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its ``axes`` are the panels in their order, and then the colour bar.
+
+    Raises
+    ------
+    InputError
+        If there is no image, or one does not match the coordinates.
     """
     if not images:
         raise InputError("there are no images to show")

@@ -13,7 +13,26 @@ from oatcore.scanner import Scanner
 def draw_scanner(
     figure: Figure, place: int, scanner: Scanner, phantom: Phantom, highlight: slice | None = None
 ) -> Axes3D:
-    """Add 3D axes at a subplot ``place`` such as 121, with the detectors and the spheres to scale."""
+    """Add 3D axes that show the detectors and a phantom's spheres to scale.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        Where to draw.
+    place : int
+        A subplot's place, such as 121.
+    scanner : Scanner
+        Each detector is a dot.
+    phantom : Phantom
+        Its spheres are drawn without their blur.
+    highlight : slice, optional
+        Detectors to draw larger and in another colour, by default none.
+
+    Returns
+    -------
+    mpl_toolkits.mplot3d.Axes3D
+        In millimetres.
+    """
     axes = figure.add_subplot(place, projection="3d", computed_zorder=False)
     positions = 1e3 * scanner.positions
     axes.scatter(*positions.T, s=0.6, color=PALETTE[3], linewidths=0, depthshade=False)

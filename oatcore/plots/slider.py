@@ -26,7 +26,19 @@ _ON_INPUT = (
 
 @dataclass(frozen=True)
 class Slider:
-    """PNG ``frames`` and their ``labels``, which a notebook shows under a range input."""
+    """Pictures that a notebook or the book shows one at a time, above a range input.
+
+    Attributes
+    ----------
+    frames : tuple of bytes
+        The pictures, as PNG.
+    labels : tuple of str
+        One for each.
+    alt : str
+        A description, for a reader who cannot see them.
+    start : int
+        The index of the picture that is shown first.
+    """
 
     frames: tuple[bytes, ...] = field(repr=False)
     labels: tuple[str, ...]
@@ -41,7 +53,8 @@ class Slider:
             for index, (frame, label) in enumerate(zip(self.frames, self.labels, strict=True))
         )
         return (
-            f'<div class="oatcore-slider mathjax_ignore" style="max-width:720px;margin:auto">{images}'
+            f'<div class="oatcore-slider mathjax_ignore" style="max-width:720px;margin:auto">'
+            f'<div class="oatcore-frames">{images}</div>'
             '<label style="display:flex;gap:1em;align-items:center;margin:0.5em 1em">'
             f'<input type="range" min="0" max="{len(self.frames) - 1}" value="{self.start}" '
             f'autocomplete="off" style="flex:1;min-width:0" oninput="{_ON_INPUT}">'
@@ -58,10 +71,30 @@ def slider(
     alt: str,
     start: int = 0,
 ) -> Slider:
-    """A slider over ``draw(value)`` for each of the values, opening at the index ``start``.
+    """A slider over figures that are drawn in advance.
 
-    ``label`` is a format such as ``"iteration {}"``, or a function of the value. ``alt`` describes the
-    frames to a reader who cannot see them. ``draw`` may return one figure again and again, changed.
+    Parameters
+    ----------
+    draw : callable
+        Takes a value and returns a figure. It may return one figure again and again, changed.
+    values : iterable
+        One for each frame.
+    label : str or callable
+        A format such as ``"iteration {}"``, or a function of the value.
+    alt : str
+        Describes the frames to a reader who cannot see them.
+    start : int, default 0
+        The index at which it opens. A negative one counts from the end.
+
+    Returns
+    -------
+    Slider
+        Shown where it is a cell's last value.
+
+    Raises
+    ------
+    InputError
+        If there is no value at ``start``.
     """
     values = list(values)
     if not -len(values) <= start < len(values):

@@ -51,7 +51,23 @@ def use_style() -> None:
 
 
 def line_style(model: str) -> dict[str, Any]:
-    """The colour, dashes and label of ``"kb"``, ``"trilinear"`` or ``"truth"``, as keywords for ``plot``."""
+    """A model's colour, dashes and label.
+
+    Parameters
+    ----------
+    model : {"kb", "trilinear", "truth"}
+        Whose line it is.
+
+    Returns
+    -------
+    dict
+        Keywords for Matplotlib's ``plot``.
+
+    Raises
+    ------
+    InputError
+        If the model is unknown.
+    """
     checks.one_of("the model", model, COLOURS)
     width = 1.0 if model == "truth" else 1.6
     return {"color": COLOURS[model], "label": LABELS[model], "linestyle": _DASHES[model], "linewidth": width}
@@ -60,6 +76,25 @@ def line_style(model: str) -> dict[str, Any]:
 def figure(
     rows: int = 1, columns: int = 1, *, height: float | None = None, width: float = _WIDTH, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes, like ``pyplot.subplots``, but shown only where it is a cell's last value."""
+    """A figure and its axes, like ``pyplot.subplots``, but shown only where it is a cell's last value.
+
+    Parameters
+    ----------
+    rows, columns : int, default 1
+        Of panels.
+    height : float, optional
+        In inches, by default 2.5 for each row and 0.6 more.
+    width : float, default 8
+        In inches. The default fills a page of the book.
+    **options : dict
+        Passed to ``Figure.subplots``.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        With a constrained layout.
+    axes : matplotlib.axes.Axes or ndarray
+        The panel, or an array of them.
+    """
     made = Figure(figsize=(width, height or 0.6 + 2.5 * rows), layout="constrained")
     return made, made.subplots(rows, columns, **options)

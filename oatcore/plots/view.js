@@ -1,7 +1,13 @@
-// Draws scenes of dots and lines on the canvases in `box`, and lets the reader turn them together.
-(box, scenes) => {
-  const canvases = [...box.querySelectorAll("canvas")];
-  let azimuth = 0.45, elevation = 0.3;
+// Draws scenes of dots and lines in place of the pictures in `box`, and lets the reader turn them together.
+(box, scenes, pixels, azimuth, elevation) => {
+  const canvases = [...box.querySelectorAll("img")].map((still) => {
+    const canvas = Object.assign(document.createElement("canvas"), { width: pixels, height: pixels, tabIndex: 0 });
+    canvas.setAttribute("role", "img");
+    canvas.setAttribute("aria-label", still.alt);
+    canvas.style.cssText = "display:block;width:100%;cursor:grab;touch-action:pan-y";
+    still.replaceWith(canvas);
+    return canvas;
+  });
 
   function draw(canvas, scene) {
     const pen = canvas.getContext("2d"), half = canvas.width / 2;

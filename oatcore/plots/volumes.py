@@ -18,7 +18,17 @@ _LABEL = "Initial pressure (unit of the signals)"
 def plot_volume(volume: Volume, *, window: tuple[float, float] | None = None) -> Figure:
     """Three slices through the largest value, over three maximum projections; or a single plane as it is.
 
-    ``window`` is the values at the ends of the colour map, by default the image's range.
+    Parameters
+    ----------
+    volume : Volume
+        On evenly spaced axes.
+    window : tuple of 2 float, optional
+        The values at the ends of the colour map, by default the image's range.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a colour bar in the signals' unit.
     """
     image, axes = volume.image, {"x": volume.x, "y": volume.y, "z": volume.z}
     low, high = window or (float(image.min()), float(image.max()))
@@ -42,7 +52,18 @@ def plot_volume(volume: Volume, *, window: tuple[float, float] | None = None) ->
 
 
 def plot_mouse(mouse: "MouseResult") -> Figure:
-    """Both models' images of the measured mouse, each scaled to its own brightest thousandth."""
+    """Both models' images of the measured mouse, each scaled to its own brightest thousandth.
+
+    Parameters
+    ----------
+    mouse : MouseResult
+        From ``oatcore.studies.mouse.reconstruct_mouse``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each model.
+    """
     images = {
         f"{LABELS[model]}{', stored' if mouse.stored else ''}": image / np.percentile(image, 99.9)
         for model, image in mouse.images.items()

@@ -1,5 +1,10 @@
+import base64
+import io
+import re
+
 import numpy as np
 import pytest
+from PIL import Image
 
 from oatcore import Grid, Scanner
 from oatcore.plots import geometry
@@ -31,4 +36,15 @@ def test_a_scanner_and_its_box_share_one_scale():
     assert np.linalg.norm(scene["dots"][0]["items"], axis=1) == pytest.approx([1] * 8, abs=0.002)
     edges = np.linalg.norm(np.diff(scene["lines"][0]["items"], axis=1), axis=-1).ravel()
     assert np.sort(edges) == pytest.approx([0.2] * 4 + [0.4] * 4 + [0.8] * 4)
-    assert (view + view)._repr_html_().count("<canvas") == 2
+
+
+def test_a_view_is_a_picture_where_scripts_do_not_run():
+    # One detector is straight above the centre, so that it is drawn above it from any side.
+    view = geometry.scanner_view(Scanner([[0, 0, 0.05]], 20e6, 8), Grid("sc", 0.01, (2, 2, 2)), alt="a")
+    pictures = re.findall(r'<img src="data:image/png;base64,([^"]+)" alt="a"', (view + view)._repr_html_())
+    assert len(pictures) == 2
+    pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(pictures[0]))).convert("RGB"), dtype=int)
+    is_green, is_dark = pixels[..., 1] - pixels[..., 0] > 80, pixels.max(axis=-1) < 120
+    detector, box = (np.argwhere(mask).mean(axis=0) / len(pixels) for mask in (is_green, is_dark))
+    assert detector == pytest.approx((0.06, 0.5), abs=0.01)
+    assert box == pytest.approx((0.5, 0.5), abs=0.02)
