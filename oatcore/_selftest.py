@@ -121,7 +121,9 @@ def speed(device: str) -> Iterator[Timing]:
         else:
             error = relative_error(results[device], results["cpu"])
         name = f"{model}, {grid.size} points, {TIMED_SCANNER.detectors} detectors"
-        yield Timing(seconds, Check(name, error, FLOAT32_TOLERANCE))
+        # The CPU sums these blobs by columns and a GPU by points, and each has its own error.
+        limit = _DIRECT_TOLERANCE if model == "kb" and device != "cpu" else FLOAT32_TOLERANCE
+        yield Timing(seconds, Check(name, error, limit))
 
 
 def _timed_normal(projector: Projector, image: np.ndarray) -> tuple[float, np.ndarray]:

@@ -32,8 +32,10 @@ class Projector(LinearOperator):
     """Whether the work is done on the ``"cpu"`` or with ``"cuda"``."""
     xp: ModuleType = np
     """The device's array module. Given its arrays, a projector returns its arrays."""
+    method = "direct"
+    """How the sums are done: by ``"columns"``, ``"points"`` or ``"rays"``, or ``"direct"``."""
     symmetries = 1
-    """How many reflections and rotations, the identity included, the projector exploits."""
+    """How many reflections and rotations, the identity included, the projector has found that it can use."""
     _detectors_may_differ = False
 
     def __init__(self, scanner: Scanner, grid: Grid, basis: Basis, dtype: DTypeLike) -> None:

@@ -58,7 +58,7 @@ class FaceProjector(Projector):
             else TrilinearProjector(points, grid, dtype=dtype, device=device, symmetry=symmetry)
         )
         self.device, self.xp, self.symmetries = self._points.device, self._points.xp, self._points.symmetries
-        self.nodes = len(weights)
+        self.method, self.nodes = self._points.method, len(weights)
         self._weights = self.xp.asarray(weights[:, None, None], dtype=self.dtype)
 
     def _project(self, coefficients: Array) -> Array:

@@ -20,7 +20,7 @@ class SpectralProjector(Projector):
     def __init__(self, projector: Projector) -> None:
         super().__init__(projector.scanner, projector.grid, projector.basis, projector.dtype)
         self._projector = projector
-        self.dtype = np.result_type(projector.dtype, np.complex64)
+        self.dtype, self.method = np.result_type(projector.dtype, np.complex64), projector.method
         self.device, self.xp, self.symmetries = projector.device, projector.xp, projector.symmetries
 
     @property

@@ -10,6 +10,7 @@ from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
 from oatcore.projectors._cpu.band import SPARE_SHELLS, BandBinning, kept_band_bytes
 from oatcore.projectors._cpu.blob import DistanceBinning
+from oatcore.projectors._cpu.columns.sums import column_sums
 from oatcore.projectors._cpu.filter import CpuFilter
 from oatcore.projectors._cpu.lanes import WIDTHS, aligned_zeros
 from oatcore.projectors._cpu.rays import RayBinning
@@ -27,6 +28,7 @@ class CpuBackend:
     filter: type[Filter] = CpuFilter
 
     distance_binning = staticmethod(DistanceBinning)
+    column_sums = staticmethod(column_sums)
     zeros = staticmethod(aligned_zeros)
     copy = staticmethod(copies.copy)
     merge = staticmethod(copies.merge)

@@ -37,20 +37,20 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-class _Vector(types.Type):
+class Vector(types.Type):
     def __init__(self, dtype: types.Type, width: int) -> None:
         self.dtype, self.width = dtype, width
         super().__init__(f"Vector({dtype} x {width})")
 
 
-@register_model(_Vector)
+@register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
+    def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: _Vector) -> Any:
+def address_of(context: Any, builder: Any, signature: Any, arguments: Any, vector: Vector) -> Any:
     if signature.args[0].layout != "C":
         raise TypeError(f"offsets need a C-contiguous array, not {signature.args[0]}")
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -60,10 +60,10 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector:
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
-    vector = _Vector(array.dtype, len(lanes))
+    vector = Vector(array.dtype, len(lanes))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, vector), align=4)
+        return builder.load(address_of(context, builder, signature, arguments, vector), align=4)
 
     return vector(array, offset, lanes), generate
 
@@ -71,7 +71,7 @@ def load(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, vector), align=4)
+        builder.store(arguments[2], address_of(context, builder, signature, arguments, vector), align=4)
         return context.get_dummy_value()
 
     return types.none(array, offset, vector), generate
@@ -82,7 +82,7 @@ def element(typing: Any, array: Any, offset: Any) -> Any:
     """One element, without the test for a negative index that would slow an inner loop."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, array.dtype)
+        address = address_of(context, builder, signature, arguments, array.dtype)
         return builder.load(address)
 
     return array.dtype(array, offset), generate
@@ -90,7 +90,7 @@ def element(typing: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def zero(typing: Any, array: Any, lanes: Any) -> Any:
-    vector = _Vector(array.dtype, len(lanes))
+    vector = Vector(array.dtype, len(lanes))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.get_null_value(context.get_value_type(vector))
@@ -135,7 +135,7 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(
-            _address(context, builder, signature, arguments, array.dtype), cgutils.voidptr_t
+            address_of(context, builder, signature, arguments, array.dtype), cgutils.voidptr_t
         )
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")

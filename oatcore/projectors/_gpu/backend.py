@@ -31,6 +31,9 @@ class CudaBackend:
     def __init__(self) -> None:
         self.xp = cupy()
 
+    def column_sums(self, *_: object, **__: object) -> None:
+        return None
+
     def ray_binning(
         self,
         scanner: Scanner,

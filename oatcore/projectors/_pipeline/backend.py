@@ -11,6 +11,7 @@ from oatcore._support.arrays import Array
 from oatcore._support.threads import Item, Result
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.filter import Filter
+from oatcore.projectors._pipeline.pulse import Pulse
 from oatcore.scanner import Scanner
 
 
@@ -31,6 +32,18 @@ class Binning(Protocol):
         """Add to the values."""
 
 
+class Sums(Protocol):
+    """One way to apply H, its adjoint and H'H to a batch."""
+
+    method: str
+
+    def project(self, coefficients: Array) -> Array: ...
+
+    def backproject(self, signals: Array) -> Array: ...
+
+    def normal(self, coefficients: Array) -> Array: ...
+
+
 class Backend(Protocol):
     """A device's arrays, its kernels for each stage, and its way to share out the slabs of detectors."""
 
@@ -44,6 +57,17 @@ class Backend(Protocol):
         self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray
     ) -> Binning:
         """Of points by their distance. Lengths are in bins."""
+
+    def column_sums(
+        self,
+        scanner: Scanner,
+        grid: Grid,
+        pulse: Pulse,
+        dtype: np.dtype,
+        tolerance: float | None,
+        budget: float,
+    ) -> Sums | None:
+        """Sums by whole columns of the grid, if the device has them and they take under ``budget`` ns."""
 
     def ray_binning(
         self,

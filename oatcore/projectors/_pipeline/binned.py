@@ -14,7 +14,7 @@ from oatcore._support.arrays import Array
 from oatcore.basis import Basis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
-from oatcore.projectors._pipeline.backend import Backend, Binning
+from oatcore.projectors._pipeline.backend import Backend, Binning, Sums
 from oatcore.projectors._pipeline.filter import Filter
 from oatcore.projectors._pipeline.geometry import sample_distance
 from oatcore.projectors._pipeline.symmetry import Folding, fold
@@ -25,14 +25,25 @@ from oatcore.scanner import Scanner
 THREAD_IMAGE_BYTES = 1 << 29
 
 
-def folding_for(scanner: Scanner, grid: Grid, dtype: np.dtype, symmetry: bool = True) -> Folding:
+def symmetry_tolerance(scanner: Scanner, dtype: np.dtype, symmetry: bool = True) -> float | None:
+    """How far a detector may be moved to share another's work."""
     # In float32 this admits positions that were stored as float32, and changes a signal by under 1e-4.
-    tolerance = sample_distance(scanner) * (1e-4 if dtype == np.float32 else 1e-10)
-    return fold(scanner.positions, grid, tolerance if symmetry else None)
+    return sample_distance(scanner) * (1e-4 if dtype == np.float32 else 1e-10) if symmetry else None
+
+
+def folding_for(scanner: Scanner, grid: Grid, dtype: np.dtype, symmetry: bool = True) -> Folding:
+    return fold(scanner.positions, grid, symmetry_tolerance(scanner, dtype, symmetry))
+
+
+def image_threads(threads: int, image_bytes: int) -> int:
+    """How many of these threads can each have an image."""
+    return min(threads, max(2, THREAD_IMAGE_BYTES // image_bytes))
 
 
 class BinnedProjector(Projector):
-    """A subclass calls ``_assemble`` with a binning and a filter for the detectors ``_folding.offsets``."""
+    """A subclass calls ``_use``."""
+
+    _sums: Sums
 
     def __init__(
         self, scanner: Scanner, grid: Grid, basis: Basis, dtype: DTypeLike, backend: Backend, symmetry: bool
@@ -40,31 +51,59 @@ class BinnedProjector(Projector):
         super().__init__(scanner, grid, basis, dtype)
         if scanner.faces is not None:
             raise InputError(f"{type(self).__name__} models point detectors; for faces use make_projector")
-        self._backend, self.device, self.xp = backend, backend.device, backend.xp
+        self.device = backend.device
         self._folding = folding_for(scanner, grid, self.dtype, symmetry)
         self.symmetries = len(self._folding.operations)
+        self.xp = backend.xp
 
-    def _assemble(self, binning: Binning, time_filter: Filter) -> None:
-        self._binning, self._filter = binning, time_filter
-        self._copies = self.xp.asarray(self._folding.copies(self.grid, binning.half_steps), order="C")
-        # The detector that each representative's copies belong to, or -1.
-        detectors = np.full((len(self._folding.offsets), self.symmetries), -1, np.int64)
-        detectors[self._folding.representative, self._folding.operation] = np.arange(self.scanner.detectors)
-        self._detectors = self.xp.asarray(detectors)
+    def _use(self, sums: Sums) -> None:
+        self._sums, self.method = sums, sums.method
 
     def _project(self, coefficients: Array) -> Array:
-        signals = self.xp.empty((len(coefficients), *self.signal_shape), self.dtype)
+        return self._sums.project(coefficients)
+
+    def _backproject(self, signals: Array) -> Array:
+        return self._sums.backproject(signals)
+
+    def _normal(self, coefficients: Array) -> Array:
+        return self._sums.normal(coefficients)
+
+
+class LaneSums:
+    """The binning and the filter are for the detectors ``folding.offsets``."""
+
+    def __init__(
+        self,
+        method: str,
+        grid: Grid,
+        folding: Folding,
+        binning: Binning,
+        time_filter: Filter,
+        backend: Backend,
+    ) -> None:
+        self.method, self._binning, self._filter, self._backend = method, binning, time_filter, backend
+        self.xp, self.dtype = backend.xp, time_filter.taps.dtype
+        self._size, self._symmetries = grid.size, len(folding.operations)
+        self._signal_shape = len(folding.operation), time_filter.samples
+        self._copies = self.xp.asarray(folding.copies(grid, binning.half_steps), order="C")
+        # The detector that each representative's copies belong to, or -1.
+        detectors = np.full((len(folding.offsets), self._symmetries), -1, np.int64)
+        detectors[folding.representative, folding.operation] = np.arange(len(folding.operation))
+        self._detectors = self.xp.asarray(detectors)
+
+    def project(self, coefficients: Array) -> Array:
+        signals = self.xp.empty((len(coefficients), *self._signal_shape), self.dtype)
         for members, width in self._passes(len(coefficients)):
             self._project_pass(self._copy(coefficients[members], width), signals[members])
         return signals
 
-    def _backproject(self, signals: Array) -> Array:
+    def backproject(self, signals: Array) -> Array:
         passes = self._passes(len(signals))
         return self.xp.concatenate(
             [self._backproject_pass(signals[members], width) for members, width in passes]
         )
 
-    def _normal(self, coefficients: Array) -> Array:
+    def normal(self, coefficients: Array) -> Array:
         passes = self._passes(len(coefficients))
         return self.xp.concatenate(
             [self._normal_pass(coefficients[members], width) for members, width in passes]
@@ -78,7 +117,7 @@ class BinnedProjector(Projector):
 
     def _backproject_pass(self, signals: Array, width: int) -> Array:
         def records(slab: slice) -> Array:
-            folded = self._backend.zeros((slab.stop - slab.start, self.scanner.samples, width), self.dtype)
+            folded = self._backend.zeros((slab.stop - slab.start, self._filter.samples, width), self.dtype)
             self._backend.fold(folded, self._detectors[slab], signals)
             return folded
 
@@ -86,7 +125,7 @@ class BinnedProjector(Projector):
 
     def _normal_pass(self, coefficients: Array, width: int) -> Array:
         values = self._copy(coefficients, width)
-        exists = self.xp.tile(self._detectors >= 0, width // self.symmetries)[:, None].astype(self.dtype)
+        exists = self.xp.tile(self._detectors >= 0, width // self._symmetries)[:, None].astype(self.dtype)
 
         def records(slab: slice) -> Array:
             folded = self._records(values, slab)
@@ -111,21 +150,21 @@ class BinnedProjector(Projector):
             values = self._backend.zeros((len(self._copies), width), self.dtype)
             for slab in slabs:
                 self._binning.adjoint(values, self._filter.adjoint(records(slab), slab), slab)
-            coefficients = self.xp.zeros((members, self.grid.size), self.dtype)
+            coefficients = self.xp.zeros((members, self._size), self.dtype)
             self._backend.merge(coefficients, self._copies, values)
             return coefficients
 
         slabs = self._slabs(width)
-        affordable = max(2, THREAD_IMAGE_BYTES // (len(self._copies) * width * self.dtype.itemsize))
-        threads = min(self._backend.threads(), len(slabs), affordable)
+        image_bytes = len(self._copies) * width * self.dtype.itemsize
+        threads = min(image_threads(self._backend.threads(), image_bytes), len(slabs))
         return sum(self._backend.map(gather, [slabs[i::threads] for i in range(threads)]))
 
     def _passes(self, members: int) -> Iterator[tuple[slice, int]]:
         """Which members of a batch share each pass over the geometry, and how many lanes that takes."""
         widths = self._backend.widths
-        at_once = widths[-1] // self.symmetries
+        at_once = widths[-1] // self._symmetries
         for first in range(0, members, at_once):
-            lanes = min(at_once, members - first) * self.symmetries
+            lanes = min(at_once, members - first) * self._symmetries
             yield slice(first, first + at_once), min(width for width in widths if width >= lanes)
 
     def _slabs(self, width: int) -> list[slice]:

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from oatcore.basis import Basis, RadialBasis
-from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.binned import BinnedProjector
-from oatcore.projectors._pipeline.filter import Spectrum
+from oatcore.projectors._pipeline.binned import BinnedProjector, LaneSums, symmetry_tolerance
 from oatcore.projectors._pipeline.geometry import (
     half_sides,
     sample_distance,
     windows,
 )
+from oatcore.projectors._pipeline.pulse import Pulse
+from oatcore.projectors._pipeline.symmetry import PASS_COST
 from oatcore.scanner import Scanner
 
 # From the detectors' offsets and the frequencies, the spectrum at one metre and without the delay: one row
@@ -26,6 +26,10 @@ Pulses = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.complex
 
 # The relative error allowed to linear interpolation, for a point where it is worst. On average it is half.
 _INTERPOLATION_ERROR = 1e-3
+# Measured nanoseconds for one point and detector, forward plus adjoint, with one lane.
+_PAIR_NS = 4.0
+# On a smaller grid neither way takes long, and the tables and kernels for columns would not pay.
+_FEWEST_FOR_COLUMNS = 4096
 
 
 class PulseProjector(BinnedProjector):
@@ -42,25 +46,32 @@ class PulseProjector(BinnedProjector):
         symmetry: bool,
     ) -> None:
         super().__init__(scanner, grid, basis, dtype, backend, symmetry)
-        offsets = self._folding.offsets
-        pulse = partial(pulses, offsets)
-        oversampling = _oversampling(pulse, scanner)
+        pulse = Pulse.heard_by(scanner, partial(pulses, self._folding.offsets), basis.radius)
+        columns = None
+        if pulse.is_shared and grid.size >= _FEWEST_FOR_COLUMNS:
+            budget = _PAIR_NS * PASS_COST[self.symmetries] * len(self._folding.offsets) * grid.size
+            tolerance = symmetry_tolerance(scanner, self.dtype, symmetry)
+            columns = backend.column_sums(scanner, grid, pulse, self.dtype, tolerance, budget)
+        self._use(columns or self._point_sums(pulse, backend))
+
+    def _point_sums(self, pulse: Pulse, backend: Backend) -> LaneSums:
+        scanner, grid, offsets = self.scanner, self.grid, self._folding.offsets
+        oversampling = _oversampling(pulse)
         bin_width = sample_distance(scanner) / oversampling
-        heard = windows(scanner, offsets, half_sides(self.grid))
+        heard = windows(scanner, offsets, half_sides(grid))
         radii = np.linalg.norm(offsets, axis=1)
         detectors = (np.column_stack([offsets, radii, radii - heard.start]) / bin_width).astype(self.dtype)
 
         def spectrum(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
             # Linear interpolation blurs by sinc squared, and the kernels measure distance in bins.
-            return pulse(frequency) / np.sinc(frequency * bin_width / scanner.sound_speed) ** 2 / bin_width
+            blur = np.sinc(frequency * bin_width / scanner.sound_speed) ** 2
+            return pulse.spectrum(frequency) / blur / bin_width
 
-        reach = self.basis.radius / scanner.sound_speed
-        self._assemble(
-            backend.distance_binning(
-                self._folding.closure(self.grid), self.grid.cell_size / 2 / bin_width, detectors
-            ),
-            backend.filter(spectrum, reach, scanner, heard, oversampling, self.dtype, self.xp),
+        binning = backend.distance_binning(
+            self._folding.closure(grid), grid.cell_size / 2 / bin_width, detectors
         )
+        time_filter = backend.filter(spectrum, pulse.reach, scanner, heard, oversampling, self.dtype, self.xp)
+        return LaneSums("points", grid, self._folding, binning, time_filter, backend)
 
 
 def radial_pulses(basis: RadialBasis, speed: float) -> Pulses:
@@ -68,12 +79,7 @@ def radial_pulses(basis: RadialBasis, speed: float) -> Pulses:
     return lambda _, f: basis.pressure_spectrum(f, 1.0, speed) * np.exp(2j * np.pi * f / speed)
 
 
-def _oversampling(pulse: Spectrum, scanner: Scanner) -> int:
+def _oversampling(pulse: Pulse) -> int:
     """Bins per sample. Interpolating at rate F adds an error of (f / n F)^2 for each whole n but 0."""
-    cycles = np.linspace(0, 0.5, 257)
-    frequency = cycles * scanner.sampling_rate
-    power = np.abs(pulse(frequency) * (scanner.eir.spectrum(frequency) if scanner.eir else 1)) ** 2
-    if not power.any():
-        raise InputError("the EIR passes nothing below half the sampling rate; check both their units")
-    error = np.pi**2 / 3 * math.sqrt((power * cycles**4).sum() / power.sum())
+    error = np.pi**2 / 3 * math.sqrt(pulse.power @ pulse.cycles**4)
     return math.ceil(math.sqrt(error / _INTERPOLATION_ERROR))

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from oatcore.basis import Trilinear
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.binned import BinnedProjector
+from oatcore.projectors._pipeline.binned import BinnedProjector, LaneSums
 from oatcore.projectors._pipeline.filter import Spectrum
 from oatcore.projectors._pipeline.geometry import (
     Windows,
@@ -64,7 +64,8 @@ class RayProjector(BinnedProjector):
         fans = _fans(offsets, grid, heard, sample_distance(scanner), patch)
         binning, spare = backend.ray_binning(scanner, grid, offsets, fans, self.dtype, band_memory)
         heard = replace(heard, length=heard.length + spare)
-        self._assemble(binning, backend.filter(derivative, 0.0, scanner, heard, 1, self.dtype, self.xp))
+        time_filter = backend.filter(derivative, 0.0, scanner, heard, 1, self.dtype, self.xp)
+        self._use(LaneSums("rays", grid, self._folding, binning, time_filter, backend))
 
 
 def _fans(offsets: NDArray[np.float64], grid: Grid, heard: Windows, step: float, patch: float) -> NDArray:

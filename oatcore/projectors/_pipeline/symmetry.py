@@ -24,7 +24,7 @@ _OPERATIONS = np.array(
     dtype=np.int32,
 )
 # The measured time of one pass over a detector with this many copies, relative to a pass with one.
-_PASS_COST = {1: 1.0, 2: 2.3, 4: 2.3, 8: 2.3, 16: 3.0}
+PASS_COST = {1: 1.0, 2: 2.3, 4: 2.3, 8: 2.3, 16: 3.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def fold(positions: NDArray[np.float64], grid: Grid, tolerance: float | None) ->
     def cost(group: tuple[int, ...]) -> float:
         # For one image, plus for each of a large batch, where lanes that match no detector are a loss.
         orbits = len(np.unique(origins[list(group)].min(axis=0)))
-        return orbits * (_PASS_COST[len(group)] + _PASS_COST[16] * len(group) / 16)
+        return orbits * (PASS_COST[len(group)] + PASS_COST[16] * len(group) / 16)
 
     group = list(min((g for g in _subgroups() if square or max(g) < 8), key=cost))
     origin, operation = origins[group].min(axis=0), origins[group].argmin(axis=0)

@@ -90,14 +90,14 @@ def test_blobs_in_a_record_too_long_for_shared_memory(members):
     gpu, cpu = (
         BlobProjector(scanner, grid, KaiserBessel(1e-4), dtype=np.float64, device=d) for d in ("cuda", "cpu")
     )
-    assert gpu._filter.bins * 8 > 48 * 1024
+    assert gpu._sums._filter.bins * 8 > 48 * 1024
     assert disagreement(gpu, cpu, members) < 1e-9
 
 
 def test_shells_in_a_record_too_long_for_shared_memory():
     scanner = Scanner(scattered(1).positions, 100e6, 4000)
     gpu = compare("trilinear", scanner, Grid("sc", 2e-3, (3, 2, 3)), np.float64, members=9)
-    assert gpu._filter.bins * 16 * 8 > 48 * 1024
+    assert gpu._sums._filter.bins * 16 * 8 > 48 * 1024
 
 
 @MODELS
@@ -135,7 +135,7 @@ def test_several_slabs(model, monkeypatch):
 
 def test_slabs_bound_the_memory_however_many_detectors_there_are():
     projector = make_projector("kb", Scanner.arc(4, 2), grid_for("kb"), device="cuda")
-    size = projector._backend.slab_size(projector._filter, 64, 10**6)
+    size = projector._sums._backend.slab_size(projector._sums._filter, 64, 10**6)
     assert 1 << 25 < size * projector.scanner.samples * 64 <= 1 << 26
 
 

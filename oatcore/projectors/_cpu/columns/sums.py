@@ -1,0 +1,192 @@
+"""A whole projection by columns. Each thread takes slabs of detectors through all three steps."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oatcore._support.threads import map_in_threads, thread_count
+from oatcore.grids import Grid
+from oatcore.projectors._cpu import copies
+from oatcore.projectors._cpu.columns import kernels
+from oatcore.projectors._cpu.columns.blocks import SIDE
+from oatcore.projectors._cpu.columns.plan import AXES, Plan, lanes_for, plan_for, sheet_lengths
+from oatcore.projectors._cpu.columns.rebinning import ORDER, Rebinning, oversampling_for
+from oatcore.projectors._cpu.columns.spline import Spline, spline_for
+from oatcore.projectors._cpu.filter import CpuFilter
+from oatcore.projectors._cpu.lanes import aligned_zeros
+from oatcore.projectors._pipeline.binned import image_threads
+from oatcore.projectors._pipeline.geometry import distance_range, half_sides, sample_distance
+from oatcore.projectors._pipeline.pulse import Pulse
+from oatcore.scanner import Scanner
+
+# The detectors that go through step 3 and the filter side by side.
+_GROUP = 16
+# Columns are visited in strips this wide, so that the bins in use stay in the first cache.
+_STRIP = 12
+# Each slab packs the image again, and holds its detectors' histograms.
+_SLAB_DETECTORS, _SLAB_BINS = 256, 1 << 21
+# Bins before the nearest point and after the farthest, for the splines, the sharpening and whole vectors.
+_BEFORE, _AFTER = SIDE, 3 * SIDE
+# Of a sheet, for the same reasons.
+_SPARE = 4 * SIDE
+
+
+def column_sums(
+    scanner: Scanner, grid: Grid, pulse: Pulse, dtype: np.dtype, tolerance: float | None, budget: float
+) -> "ColumnSums | None":
+    """The sums, if they should take under ``budget`` nanoseconds. See ``plan_for`` for the tolerance."""
+    spline = spline_for(2 * np.pi * pulse.cycles / sample_distance(scanner), pulse.power)
+    plan = plan_for(grid, scanner.positions - grid.centre, spline.step, tolerance)
+    if plan is None or plan.costs.sum() >= budget:
+        return None
+    return ColumnSums(scanner, grid, pulse, dtype, spline, plan)
+
+
+def _columns(shape: tuple[int, int], cell: float, dtype: np.dtype) -> tuple[NDArray[np.intp], NDArray]:
+    """The indices of a brick's columns in the order of work, and their places."""
+    indices = np.indices(shape).reshape(2, -1)
+    strips = indices[1] * -(-shape[1] // _STRIP) // shape[1]
+    indices = np.ascontiguousarray(indices[:, np.argsort(strips, kind="stable")])
+    x, y = (indices - (np.array(shape)[:, None] - 1) / 2) * cell
+    return indices, np.array([x, y, x * x + y * y], dtype)
+
+
+@dataclass(frozen=True)
+class _Slab:
+    families: slice
+    groups: slice
+
+
+class ColumnSums:
+    method = "columns"
+
+    def __init__(
+        self, scanner: Scanner, grid: Grid, pulse: Pulse, dtype: np.dtype, spline: Spline, plan: Plan
+    ) -> None:
+        self._plan, self._dtype, self._bend = plan, dtype, spline.bend
+        self._size, self._signal_shape = grid.size, (scanner.detectors, scanner.samples)
+        self._cell = grid.cell_size / plan.unit
+        shapes = {(nx, ny) for bricks in plan.bricks for nx, ny, _ in bricks["counts"]}
+        self._columns = {shape: _columns(shape, self._cell, dtype) for shape in shapes}
+        near, far = (d**2 for d in distance_range(plan.offsets, half_sides(grid) / plan.unit))
+        members = self._form_slabs(near, min(_SLAB_DETECTORS, _SLAB_BINS / (far - near).max()))
+        self._members = np.where(members < 0, -1, plan.order[members])
+
+        members = np.where(members < 0, members[:, :1], members)
+        starts = near[members].min(axis=1).astype(np.int64) - _BEFORE
+        counts = far[members].max(axis=1).astype(np.int64) + _AFTER - starts
+        self._bins = -(-int(counts.max()) // SIDE) * SIDE
+        axes = np.repeat(plan.axes, np.diff(plan.families))
+        self._detectors = np.empty((scanner.detectors, 4))
+        self._detectors[:, :3] = np.take_along_axis(plan.offsets, AXES[axes], axis=1)
+        # The two spreadings move a point up by 1/2 and 3/2 bins.
+        self._detectors[members, 3] = starts[:, None] + 2
+
+        oversampling = oversampling_for(pulse.cycles, pulse.power)
+        self._rebinning = Rebinning(
+            scanner, plan.unit, starts, counts, spline.sharpening, oversampling, dtype
+        )
+
+        def spectrum(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+            return (
+                pulse.spectrum(frequency) / np.sinc(frequency / scanner.sampling_rate / oversampling) ** ORDER
+            )
+
+        self._filter = CpuFilter(spectrum, pulse.reach, scanner, self._rebinning.windows, oversampling, dtype)
+
+    def _form_slabs(self, near: NDArray[np.float64], size: float) -> NDArray[np.intp]:
+        """Cut the families into slabs of equal cost, and return each group's places in the plan, or -1."""
+        plan, threads = self._plan, thread_count()
+        count = min(int(np.ceil(len(near) / size / threads)) * threads, -(-len(near) // _GROUP))
+        done = np.cumsum(plan.costs) - plan.costs / 2
+        cuts = np.unique(np.searchsorted(done, np.linspace(0, plan.costs.sum(), count + 1)))
+        self._slabs, self._rows = [], np.empty(len(near), np.int64)
+        groups: list[NDArray[np.intp]] = []
+        for first, last in itertools.pairwise(cuts):
+            begin, end = plan.families[[first, last]]
+            # Detectors at like distances share a group, which keeps its window short.
+            places = begin + np.argsort(near[begin:end])
+            self._rows[places] = np.arange(len(places))
+            padded = np.pad(places, (0, -len(places) % _GROUP), constant_values=-1).reshape(-1, _GROUP)
+            self._slabs.append(_Slab(slice(first, last), slice(len(groups), len(groups) + len(padded))))
+            groups.extend(padded)
+        return np.array(groups)
+
+    def project(self, coefficients: NDArray) -> NDArray:
+        signals = np.empty((len(coefficients), *self._signal_shape), self._dtype)
+
+        def project(task: tuple[int, _Slab]) -> None:
+            member, slab = task
+            records = self._records(coefficients[member], slab)
+            copies.unfold(records, self._members[slab.groups], signals[member : member + 1])
+
+        map_in_threads(project, list(itertools.product(range(len(signals)), self._slabs)))
+        return signals
+
+    def backproject(self, signals: NDArray) -> NDArray:
+        def records(member: int, slab: _Slab) -> NDArray:
+            members = self._members[slab.groups]
+            folded = aligned_zeros((len(members), signals.shape[2], _GROUP), self._dtype)
+            copies.fold(folded, members, signals[member : member + 1])
+            return folded
+
+        return self._gather(records, len(signals))
+
+    def normal(self, coefficients: NDArray) -> NDArray:
+        return self._gather(lambda member, slab: self._records(coefficients[member], slab), len(coefficients))
+
+    def _records(self, image: NDArray, slab: _Slab) -> NDArray:
+        squared = aligned_zeros((slab.groups.stop - slab.groups.start, _GROUP, self._bins), self._dtype)
+        for brick, values, (indices, places), detectors, length in self._bricks(slab):
+            kernels.move_brick(image, brick, indices, values, True)
+            sheet = aligned_zeros((length, values.shape[1]), self._dtype)
+            turned = aligned_zeros((SIDE, length), self._dtype)
+            kernels.scatter(values, places, brick, *detectors, squared.reshape(-1, self._bins), sheet, turned)
+        return self._filter.forward(self._rebinning.forward(squared, slab.groups), slab.groups)
+
+    def _add_to(self, image: NDArray, records: NDArray, slab: _Slab) -> None:
+        squared = self._rebinning.adjoint(self._filter.adjoint(records, slab.groups), slab.groups, self._bins)
+        for brick, values, (indices, places), detectors, length in self._bricks(slab):
+            sheet = aligned_zeros((length, values.shape[1]), self._dtype)
+            kernels.gather(values, places, brick, *detectors, squared.reshape(-1, self._bins), sheet)
+            kernels.move_brick(image, brick, indices, values, False)
+
+    def _gather(self, records: Callable[[int, _Slab], NDArray], members: int) -> NDArray:
+        threads = min(image_threads(thread_count(), self._size * self._dtype.itemsize), len(self._slabs))
+        images = np.zeros((members, self._size), self._dtype)
+        for member, image in enumerate(images):
+            shares = [image, *(np.zeros_like(image) for _ in range(threads - 1))]
+
+            def gather(thread: int, member: int = member, shares: list[NDArray] = shares) -> None:
+                for slab in self._slabs[thread::threads]:
+                    self._add_to(shares[thread], records(member, slab), slab)
+
+            map_in_threads(gather, range(threads))
+            for share in shares[1:]:
+                image += share
+        return images
+
+    def _bricks(self, slab: _Slab) -> Iterator[tuple[NDArray, NDArray, tuple, tuple, int]]:
+        """Each brick, with empty values, its columns, the arguments for its detectors and their sheet."""
+        plan = self._plan
+        bounds = slab.families.start + np.searchsorted(plan.axes[slab.families], range(4))
+        for bricks, (first, last) in zip(plan.bricks, itertools.pairwise(bounds), strict=True):
+            if first == last:
+                continue
+            families = plan.families[first : last + 1]
+            detectors = self._cell, self._bend, families, self._detectors, self._rows
+            lengths = sheet_lengths(bricks, self._cell, self._detectors[families[:-1]]).max(axis=0)
+            for index, counts in enumerate(bricks["counts"]):
+                columns = counts[0] * counts[1]
+                values = aligned_zeros((columns, int(lanes_for(counts))), self._dtype)
+                length = int(lengths[index]) // SIDE * SIDE + _SPARE
+                yield (
+                    bricks[index : index + 1],
+                    values,
+                    self._columns[counts[0], counts[1]],
+                    detectors,
+                    length,
+                )
