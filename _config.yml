@@ -40,6 +40,12 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_preserve_defaults: true
     autodoc_typehints: none
+    # In a docstring, `name` links to that function or class.
+    default_role: py:obj
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    python_maximum_signature_line_length: 110
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     html_domain_indices: false

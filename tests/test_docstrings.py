@@ -67,7 +67,8 @@ def _default_faults(name, default, entry):
     if not re.search("default|optional", " ".join([entry.type, *entry.desc]), re.IGNORECASE):
         return [f"does not give the default of {name}"]
     said = re.search(r'default:? (-?[\d.]+(?:e-?\d+)?|True|False|"[^"]*")$', entry.type)
-    if said and ast.literal_eval(said[1]) != pytest.approx(default, rel=1e-3):
+    expected = pytest.approx(default, rel=1e-3) if isinstance(default, float) else default
+    if said and ast.literal_eval(said[1]) != expected:
         return [f"gives {said[1]} as the default of {name}, which is {default!r}"]
     return []
 
