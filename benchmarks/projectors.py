@@ -6,6 +6,7 @@ Each case runs in a process of its own, so that its memory is its own. Close oth
 import argparse
 import multiprocessing
 import os
+import re
 import resource
 import sys
 import time
@@ -23,8 +24,35 @@ SPHERE, ARC = oat.Scanner.sphere(), oat.Scanner.arc()
 BLOBS, VOXELS = oat.Grid("bcc", 0.2e-3, (45, 45, 45)), oat.Grid("sc", 0.14e-3, (64, 64, 64))
 SCATTERED = replace(SPHERE, positions=SPHERE.positions + np.random.default_rng(0).normal(0, 1e-3, (4608, 3)))
 DENSE = oat.Scanner.sphere(152, 304)
+LARGE = oat.Grid("bcc", 0.2e-3, (160, 160, 160))
 # PyLops keeps a travel time for every pair, 4.8 GB for all the detectors. Its cost per pair is what counts.
 PYLOPS_DETECTORS = slice(None, None, 4)
+
+
+def scanner_at(positions, samples, start_time):
+    return oat.Scanner(positions, 20e6, samples, 1500.0, start_time, oat.GaussianEIR())
+
+
+def spiral_cap(detectors=1024, radius=65e-3):
+    """Evenly spread, by golden angles, over a bowl that ends 12 degrees below the equator."""
+    z, turn = 0.8 * (np.arange(detectors) + 0.5) / detectors - 1, np.arange(detectors) * np.pi * (3 - 5**0.5)
+    across = np.sqrt(1 - z * z)
+    return scanner_at(
+        radius * np.column_stack([across * np.cos(turn), across * np.sin(turn), z]), 1024, 18e-6
+    )
+
+
+def planar_array(error=0.0):
+    """32 x 32 at a pitch of 1 mm, 10 mm from the paper's volume, with this error in each coordinate."""
+    positions = oat.mesh(*[(np.arange(32) - 15.3) * 1e-3] * 2, 14.5e-3).reshape(-1, 3)
+    return scanner_at(positions + np.random.default_rng(0).normal(0, error, positions.shape), 512, 0.0)
+
+
+def broken_arc():
+    """256 elements in an upright plane that is no mirror of the grid, one of them dead."""
+    tilt = np.delete(np.linspace(-1.2, 1.4, 256), 77)
+    directions = np.column_stack([np.cos(tilt) * np.cos(0.5), np.cos(tilt) * np.sin(0.5), np.sin(tilt)])
+    return scanner_at(40e-3 * directions, 1024, 0.0)
 
 
 def least_time(work, repeats):
@@ -42,7 +70,7 @@ def ours(make, scanner, grid, repeats, batch=1):
     setup = time.perf_counter() - start
     x = np.random.default_rng(0).random((batch, grid.size), dtype=np.float32)
     seconds = least_time(lambda: H.backproject(H.project(x)), repeats) / batch
-    return seconds, scanner.detectors * grid.size, setup
+    return H.method, seconds, scanner.detectors * grid.size, setup
 
 
 def iteration(make, scanner, grid, repeats):
@@ -54,7 +82,7 @@ def iteration(make, scanner, grid, repeats):
     oat.cg(
         H, signals, iterations=repeats + 1, tolerance=0, callback=lambda *_: ticks.append(time.perf_counter())
     )
-    return np.diff(ticks).min(), scanner.detectors * grid.size, setup
+    return H.method, np.diff(ticks).min(), scanner.detectors * grid.size, setup
 
 
 def kirchhoff(repeats):
@@ -84,7 +112,7 @@ def kirchhoff(repeats):
     x = np.random.default_rng(0).random(VOXELS.size, dtype=np.float32)
     u = forward.matvec(x)
     seconds = least_time(lambda: forward.matvec(x), repeats) + least_time(lambda: adjoint.rmatvec(u), repeats)
-    return seconds, table.size, setup
+    return "", seconds, table.size, setup
 
 
 blobs, tents = partial(oat.make_projector, "kb"), oat.TrilinearProjector
@@ -93,7 +121,10 @@ CASES = {
     "PyLops Kirchhoff": kirchhoff,
     "blobs": partial(ours, blobs, SPHERE, BLOBS),
     "blobs, no symmetry": partial(ours, blobs, SCATTERED, BLOBS),
-    "blobs, no symmetry, each of a batch of 16": partial(ours, blobs, SCATTERED, BLOBS, batch=16),
+    "blobs, 8 million, spiral cap": partial(ours, blobs, spiral_cap(), LARGE),
+    "blobs, planar array": partial(ours, blobs, planar_array(), BLOBS),
+    "blobs, planar array, measured positions": partial(ours, blobs, planar_array(0.1e-3), BLOBS),
+    "blobs, arc with a dead channel": partial(ours, blobs, broken_arc(), BLOBS),
     "H_int": partial(ours, tents, SPHERE, VOXELS),
     "H_int, weights not kept": partial(ours, traced, SPHERE, VOXELS),
     "blobs, a laboratory iteration": partial(iteration, blobs, ARC, oat.Grid("bcc", 0.8e-3, (18, 18, 40))),
@@ -119,20 +150,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=5, help="the least of this many times counts")
     parser.add_argument("--scaling", action="store_true", help="also ten times the size; H_int needs 13 GB")
+    parser.add_argument("--only", default="", metavar="REGEX", help="PyLops, and the cases that match")
     arguments = parser.parse_args()
     print(f"{numba.get_num_threads()} threads, float32\n")
-    print("| case | seconds | ns per pair | times PyLops | set-up (s) | peak memory (GB) |")
-    print("|---" * 6 + "|")
+    print("| case | method | seconds | ns per pair | times PyLops | set-up (s) | peak memory (GB) |")
+    print("|---" * 7 + "|")
     baseline = None
     for name in CASES | (SCALING if arguments.scaling else {}):
+        if baseline and not re.search(arguments.only, name):
+            continue
         with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-            seconds, pairs, setup, memory = pool.submit(measure, name, arguments.repeats).result()
+            method, seconds, pairs, setup, memory = pool.submit(measure, name, arguments.repeats).result()
         per_pair = 1e9 * seconds / pairs
         baseline = baseline or per_pair
         figures = (
             f"{seconds:.3g} | {per_pair:.3g} | {baseline / per_pair:.1f} | {setup:.1f} | {memory / 1e9:.2f}"
         )
-        print(f"| {name} | {figures} |", flush=True)
+        print(f"| {name} | {method} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ class ElementProjector(Projector):
         self._alike = alike = model(made_alike(scanner))
         super().__init__(scanner, alike.grid, alike.basis, alike.dtype)
         self.device, self.xp, self.symmetries = alike.device, alike.xp, alike.symmetries
+        self.method = alike.method
         self._filter = ElementFilter(scanner, alike.xp, alike.dtype)
 
     def _project(self, coefficients: Array) -> Array:

@@ -19,7 +19,7 @@ from oatcore.projectors._cpu.columns.blocks import (
     transposed,
 )
 from oatcore.projectors._cpu.columns.spline import column_weights, lane_weights
-from oatcore.projectors._cpu.lanes import accumulate, add, add_scaled, element, load, store, zero
+from oatcore.projectors._cpu.lanes import accumulate, add, add_scaled, element, load, prefetch, store, zero
 
 MOST_LANES = 6 * SIDE
 # A brick's first coefficient; then by axis its counts, its strides among the coefficients, and its middle.
@@ -33,16 +33,28 @@ _LEAD = 4
 
 
 @kernel
-def move_brick(image: NDArray, brick: NDArray, indices: NDArray, values: NDArray, packing: bool) -> None:
-    """Copy the columns ``indices[:, column]`` of a brick into ``values``, or else add them to the image."""
-    (sx, sy, sz), count = brick[0].strides, brick[0].counts[2]
-    for column in range(len(values)):
-        at = brick[0].first + indices[0, column] * sx + indices[1, column] * sy
-        for k in range(count):
-            if packing:
-                values[column, k] = image[np.uint64(at + k * sz)]
-            else:
-                image[np.uint64(at + k * sz)] += values[column, k]
+def move_brick(image: NDArray, brick: NDArray, columns: NDArray, values: NDArray, packing: bool) -> None:
+    """Copy a brick's column (i, j) into ``values[columns[i, j]]``, or else add that to the image."""
+    (nx, ny, nz), (sx, sy, sz), width = brick[0].counts, brick[0].strides, values.shape[1]
+    flat = values.reshape(-1)
+    # The image is gone through in its own order, a line at a time.
+    lines, length, stride = (ny, nz, sy) if sz == 1 else (nz, ny, sz)
+    step = 1 if sz == 1 else sy
+    for i in range(nx):
+        for line in range(lines):
+            start = brick[0].first + i * sx + line * stride
+            for ahead in range(0, length + 15, 16):
+                prefetch(image, start + sx + ahead)
+            for n in range(length):
+                j, k = (line, n) if sz == 1 else (n, line)
+                inside, outside = (
+                    np.uint64(element(columns, i * ny + j) * width + k),
+                    np.uint64(start + n * step),
+                )
+                if packing:
+                    flat[inside] = image[outside]
+                else:
+                    image[outside] += flat[inside]
 
 
 @inlined

@@ -25,7 +25,7 @@ from oatcore.scanner import Scanner
 # The detectors that go through step 3 and the filter side by side.
 _GROUP = 16
 # Columns are visited in strips this wide, so that the bins in use stay in the first cache.
-_STRIP = 12
+_STRIP = 16
 # Each slab packs the image again, and holds its detectors' histograms.
 _SLAB_DETECTORS, _SLAB_BINS = 256, 1 << 21
 # Bins before the nearest point and after the farthest, for the splines, the sharpening and whole vectors.
@@ -46,12 +46,12 @@ def column_sums(
 
 
 def _columns(shape: tuple[int, int], cell: float, dtype: np.dtype) -> tuple[NDArray[np.intp], NDArray]:
-    """The indices of a brick's columns in the order of work, and their places."""
+    """Where each of a brick's columns comes in the order of work, and their places in that order."""
     indices = np.indices(shape).reshape(2, -1)
     strips = indices[1] * -(-shape[1] // _STRIP) // shape[1]
-    indices = np.ascontiguousarray(indices[:, np.argsort(strips, kind="stable")])
-    x, y = (indices - (np.array(shape)[:, None] - 1) / 2) * cell
-    return indices, np.array([x, y, x * x + y * y], dtype)
+    order = np.argsort(strips, kind="stable")
+    x, y = (indices[:, order] - (np.array(shape)[:, None] - 1) / 2) * cell
+    return np.argsort(order).reshape(shape), np.array([x, y, x * x + y * y], dtype)
 
 
 @dataclass(frozen=True)
@@ -140,8 +140,8 @@ class ColumnSums:
 
     def _records(self, image: NDArray, slab: _Slab) -> NDArray:
         squared = aligned_zeros((slab.groups.stop - slab.groups.start, _GROUP, self._bins), self._dtype)
-        for brick, values, (indices, places), detectors, length in self._bricks(slab):
-            kernels.move_brick(image, brick, indices, values, True)
+        for brick, values, (columns, places), detectors, length in self._bricks(slab):
+            kernels.move_brick(image, brick, columns, values, True)
             sheet = aligned_zeros((length, values.shape[1]), self._dtype)
             turned = aligned_zeros((SIDE, length), self._dtype)
             kernels.scatter(values, places, brick, *detectors, squared.reshape(-1, self._bins), sheet, turned)
@@ -149,10 +149,11 @@ class ColumnSums:
 
     def _add_to(self, image: NDArray, records: NDArray, slab: _Slab) -> None:
         squared = self._rebinning.adjoint(self._filter.adjoint(records, slab.groups), slab.groups, self._bins)
-        for brick, values, (indices, places), detectors, length in self._bricks(slab):
+        for brick, values, (columns, places), detectors, length in self._bricks(slab):
             sheet = aligned_zeros((length, values.shape[1]), self._dtype)
+            values.fill(0)
             kernels.gather(values, places, brick, *detectors, squared.reshape(-1, self._bins), sheet)
-            kernels.move_brick(image, brick, indices, values, False)
+            kernels.move_brick(image, brick, columns, values, False)
 
     def _gather(self, records: Callable[[int, _Slab], NDArray], members: int) -> NDArray:
         threads = min(image_threads(thread_count(), self._size * self._dtype.itemsize), len(self._slabs))
@@ -170,7 +171,7 @@ class ColumnSums:
         return images
 
     def _bricks(self, slab: _Slab) -> Iterator[tuple[NDArray, NDArray, tuple, tuple, int]]:
-        """Each brick, with empty values, its columns, the arguments for its detectors and their sheet."""
+        """Each brick, with room for its values, its columns, the arguments for its detectors and their sheet."""
         plan = self._plan
         bounds = slab.families.start + np.searchsorted(plan.axes[slab.families], range(4))
         for bricks, (first, last) in zip(plan.bricks, itertools.pairwise(bounds), strict=True):
@@ -179,14 +180,10 @@ class ColumnSums:
             families = plan.families[first : last + 1]
             detectors = self._cell, self._bend, families, self._detectors, self._rows
             lengths = sheet_lengths(bricks, self._cell, self._detectors[families[:-1]]).max(axis=0)
-            for index, counts in enumerate(bricks["counts"]):
-                columns = counts[0] * counts[1]
-                values = aligned_zeros((columns, int(lanes_for(counts))), self._dtype)
+            counts, widths = bricks["counts"], lanes_for(bricks["counts"])
+            # One store for all bricks, since fresh memory costs more than to clear it.
+            store = aligned_zeros(((counts[:, :2].prod(axis=1) * widths).max(),), self._dtype)
+            for index, (nx, ny, _) in enumerate(counts):
+                values = store[: nx * ny * widths[index]].reshape(nx * ny, -1)
                 length = int(lengths[index]) // SIDE * SIDE + _SPARE
-                yield (
-                    bricks[index : index + 1],
-                    values,
-                    self._columns[counts[0], counts[1]],
-                    detectors,
-                    length,
-                )
+                yield bricks[index : index + 1], values, self._columns[nx, ny], detectors, length
