@@ -8,6 +8,7 @@ parts:
       - file: chapters/by-hand
       - file: chapters/basis
       - file: chapters/grids
+      - file: chapters/trilinear
   - caption: The paper's experiments
     numbered: true
     chapters:

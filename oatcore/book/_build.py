@@ -24,18 +24,41 @@ def build(
     jobs: int = 2,
     source: str | Path = ROOT,
 ) -> Path:
-    """Execute the named chapters, or all, render the book in ``out``, and return the page to open.
+    """Execute chapters, and render the book with its notebooks.
 
-    A parameter, such as ``profile``, goes to each of these chapters that declares it. Chapters that an
-    earlier build left in ``out`` stay in the book. ``jobs`` chapters run at once. ``source`` is the folder
-    with ``_toc.yml``. A build that fails leaves the earlier one as it was.
+    A build that fails leaves the earlier one as it was, and none replaces a file that a reader has changed.
+
+    Parameters
+    ----------
+    chapters : sequence of str, default all
+        Names or paths. Chapters that an earlier build left in ``out`` stay in the book.
+    parameters : mapping, optional
+        Each, such as ``profile``, goes to every one of these chapters that declares it.
+    out : str or Path, default "_build"
+        The folder to build in.
+    pdf : bool, default False
+        Also print ``book.pdf``, with Chromium.
+    jobs : int, default 2
+        How many chapters run at once.
+    source : str or Path, default this book's
+        The folder with ``_toc.yml``.
+
+    Returns
+    -------
+    Path
+        The page of the first chapter.
+
+    Raises
+    ------
+    InputError
+        If a chapter, a parameter or the folder is refused, or a chapter cannot be executed or rendered.
     """
     if missing := [tool for tool in _TOOLS if importlib.util.find_spec(tool) is None]:
         raise InputError(
             f"the book's tools are not installed ({missing[0]} is missing): install oatcore again with its "
             'extra, as "oatcore[book]", or as ".[book]" in a checkout'
         )
-    from oatcore.book import _contents, _execute, _output, _parameters, _pdf, _render
+    from oatcore.book import _contents, _execute, _output, _parameters, _pdf, _references, _render
 
     contents = _contents.Contents(Path(source))
     names = list(dict.fromkeys(map(contents.resolve, chapters))) or list(contents.paths)
@@ -55,9 +78,12 @@ def build(
         # Citations need the page that lists them.
         pages = output.earlier_pages(contents) | {"references": contents.text("references")} | fresh
         print("Rendering", file=sys.stderr)
-        site = _render.render(contents, pages, work / "html")
-        printed = _pdf.print_book(contents, pages, work / "pdf") if pdf else None
-        output.publish(contents, pages, site, work / "artefacts", printed)
+        references = _references.References(contents, pages)
+        (work / "out").mkdir()
+        _render.render(contents, pages, references, work / "html").rename(work / "out" / "html")
+        if pdf:
+            _pdf.print_book(contents, pages, references, work / "pdf").rename(work / "out" / "book.pdf")
+        output.publish(pages, [*names, "references"], references, work)
     return output.html / f"{names[0]}.html"
 
 

@@ -11,6 +11,8 @@ from nbformat import NotebookNode
 
 from oatcore.errors import InputError
 
+Page = NotebookNode | str
+
 
 class Contents:
     """The book whose ``_toc.yml`` is in ``folder``. A page is named by its file's stem."""
@@ -21,6 +23,14 @@ class Contents:
         files = [self._toc["root"], *(c["file"] for part in self._toc["parts"] for c in part["chapters"])]
         self.paths = {_name(file): folder / f"{file}.md" for file in files}
         self.root = _name(self._toc["root"])
+        numbered = [
+            c["file"] for part in self._toc["parts"] if part.get("numbered") for c in part["chapters"]
+        ]
+        self.numbers = {_name(file): number for number, file in enumerate(numbered, 1)}
+
+    def config(self) -> dict[str, Any]:
+        """Jupyter Book's settings."""
+        return yaml.safe_load((self.folder / "_config.yml").read_text(encoding="utf-8"))
 
     def resolve(self, word: str) -> str:
         """The page that a reader means by its name or its path."""

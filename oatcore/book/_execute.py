@@ -21,8 +21,10 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode, v4
 from tqdm import tqdm
 
+from oatcore.book._exercises import add_trials, judge_trials
+from oatcore.book._live import run_time
 from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
-from oatcore.book._parameters import show_values_that_ran
+from oatcore.book._parameters import declared, show_values_that_ran
 from oatcore.errors import InputError
 
 
@@ -82,6 +84,7 @@ class _Kernels:
 def _run(
     name: str, notebook: NotebookNode, values: dict[str, Any], kernels: _Kernels
 ) -> tuple[NotebookNode, float]:
+    add_trials(name, notebook)
     start = time.perf_counter()
     try:
         executed = papermill.execute_notebook(
@@ -101,6 +104,13 @@ def _run(
     except RuntimeError as error:
         raise InputError(f"chapter {name}: Jupyter could not run it: {error}") from None
     seconds = time.perf_counter() - start
+    # The download needs each parameter's kind, which the value that ran may not show.
+    defaults = executed.metadata["defaults"] = declared(name, executed)
+    changed = any(value != defaults[key] for key, value in values.items() if key not in ("profile", "device"))
+    for fault in judge_trials(executed):
+        if not changed:
+            raise InputError(f"chapter {name}: {fault}")
+        tqdm.write(f"Chapter {name}: with these parameters {fault}, so students get none.", file=sys.stderr)
     show_values_that_ran(executed, values)
     _tidy(executed, seconds)
     return executed, seconds
@@ -127,7 +137,6 @@ def _tidy(notebook: NotebookNode, seconds: float) -> None:
             cell.metadata.pop(key, None)
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
-    duration = f"{max(seconds, 1):.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
-    data, metadata = glue_record("run_time", duration)
+    data, metadata = glue_record("run_time", run_time(seconds))
     record = v4.new_output("display_data", data, metadata=metadata)
     notebook.cells.append(v4.new_code_cell(outputs=[record], metadata={"tags": ["remove-cell"]}))

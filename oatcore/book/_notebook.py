@@ -12,6 +12,7 @@ import numpy as np
 
 from oatcore._support import checks
 from oatcore._support.atomic import atomic_path
+from oatcore.book._live import KERNEL
 from oatcore.errors import InputError
 from oatcore.projectors import resolve_device
 from oatcore.studies import Results
@@ -25,7 +26,20 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def setup(profile: str, device: str) -> None:
-    """Check the two parameters that every chapter has, and give figures the book's look."""
+    """Check the two parameters that every chapter has, and give figures the book's look.
+
+    Parameters
+    ----------
+    profile : str
+        The size of the run, such as ``"paper"``.
+    device : {"auto", "cpu", "cuda"}
+        Where the projectors run.
+
+    Raises
+    ------
+    InputError
+        If either is unknown, or the device cannot be used.
+    """
     from IPython import get_ipython
     from matplotlib_inline.backend_inline import set_matplotlib_formats
 
@@ -42,10 +56,24 @@ def setup(profile: str, device: str) -> None:
 def glue(**values: Any) -> None:
     """Record numbers and words for the prose, which quotes them by name with the ``glue:text`` role.
 
-    Only a build fills in the prose, so anywhere else the values are shown under the cell.
+    A build and a downloaded notebook fill in the prose. Anywhere else the values are shown under the cell.
+
+    Parameters
+    ----------
+    **values : str, int or float
+        By name. A NumPy value of one element will do.
+
+    Raises
+    ------
+    InputError
+        If a value is anything else.
     """
     from IPython.display import display
 
+    values = {name: _scalar(name, value) for name, value in values.items()}
+    KERNEL.record(values)
+    if KERNEL.paragraphs:
+        return
     for name, value in values.items():
         data, metadata = glue_record(name, value)
         if ARTEFACTS_VARIABLE not in os.environ:
@@ -55,13 +83,16 @@ def glue(**values: Any) -> None:
 
 def glue_record(name: str, value: Any) -> tuple[dict[str, str], dict[str, Any]]:
     """The data and metadata of the output that ``myst_nb.glue`` makes, without its slow import of Sphinx."""
+    data = {f"{GLUE_PREFIX}text/plain": repr(_scalar(name, value))}
+    return data, {"scrapbook": {"name": name, "mime_prefix": GLUE_PREFIX}}
+
+
+def _scalar(name: str, value: Any) -> str | int | float:
     if isinstance(value, np.generic | np.ndarray) and value.size == 1:
         value = value.item()
     if not isinstance(value, str | int | float):
         raise InputError(f"only a number or a string can be glued, but {name} is a {type(value).__name__}")
-    return {f"{GLUE_PREFIX}text/plain": repr(value)}, {
-        "scrapbook": {"name": name, "mime_prefix": GLUE_PREFIX}
-    }
+    return value
 
 
 def origin(*results: Results) -> str:
@@ -85,7 +116,25 @@ def origin(*results: Results) -> str:
 
 
 def scientific(value: float, digits: int = 2) -> str:
-    """A number as a power of ten for prose and tables, with this many significant digits."""
+    """A number as a power of ten for prose and tables.
+
+    Parameters
+    ----------
+    value : float
+        The number.
+    digits : int, default 2
+        How many significant digits to keep.
+
+    Returns
+    -------
+    str
+        Unicode text, which does not break across lines.
+
+    Examples
+    --------
+    >>> scientific(0.00012).split()
+    ['1.2', '×', '10⁻⁴']
+    """
     if not value or not math.isfinite(value):
         return f"{value:g}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
@@ -95,7 +144,17 @@ def scientific(value: float, digits: int = 2) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Rows of text, which a notebook shows as a table. No cell is ever read as markup or maths."""
+    """Rows of text, which a notebook shows as a table. No cell is ever read as markup or maths.
+
+    Parameters
+    ----------
+    header : tuple of str
+        The columns' titles.
+    rows : tuple of tuple of str
+        Each as long as the header.
+    caption : str, default ""
+        Shown above the table.
+    """
 
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
@@ -115,7 +174,32 @@ class Table:
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[Any]], *, caption: str = "") -> Table:
-    """A table to end a cell with. Floats get three significant digits, and None an empty cell."""
+    """A table to end a cell with.
+
+    Parameters
+    ----------
+    header : sequence of str
+        The columns' titles.
+    rows : iterable of iterable
+        Floats get three significant digits, and None an empty cell.
+    caption : str, default ""
+        Shown above the table.
+
+    Returns
+    -------
+    Table
+
+    Raises
+    ------
+    InputError
+        If a row is not as long as the header.
+
+    Examples
+    --------
+    >>> table(["Model", "Error"], [("blobs", 0.12345)])
+    Model | Error
+    blobs | 0.123
+    """
     cells = tuple(tuple(map(_text, row)) for row in rows)
     for index, row in enumerate(cells):
         if len(row) != len(header):
@@ -131,7 +215,25 @@ def _text(cell: Any) -> str:
 
 
 def write_artefact(name: str, content: str | bytes) -> Path | None:
-    """Write a file that the build puts in its folder and beside the pages. Outside a build, do nothing."""
+    """Write a file that the build puts in its folder and beside the pages.
+
+    Parameters
+    ----------
+    name : str
+        A file name without a folder.
+    content : str or bytes
+        Text is written as UTF-8.
+
+    Returns
+    -------
+    Path or None
+        Where the file waits for the build to end. Outside a build nothing is written, and this is None.
+
+    Raises
+    ------
+    InputError
+        If the name has a folder.
+    """
     if not name or Path(name).name != name:
         raise InputError(f"an artefact's name must be a file name without a folder, not {name!r}")
     if not (folder := os.environ.get(ARTEFACTS_VARIABLE)):

@@ -1,8 +1,9 @@
 """The folder that a build writes."""
 
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,16 +11,17 @@ import nbformat
 from filelock import FileLock, Timeout
 
 from oatcore._support.atomic import atomic_path
-from oatcore.book._contents import Contents
-from oatcore.book._plain import plain_notebook
-from oatcore.book._render import Page
+from oatcore.book import _editions, _exercises
+from oatcore.book._contents import Contents, Page
+from oatcore.book._ledger import Ledger
+from oatcore.book._references import References
 from oatcore.errors import InputError
 
 _WORK_PREFIX = ".oatcore-work-"
 
 
 class Output:
-    """``html``, ``notebooks``, the artefacts, and the pages as rendered, which a partial build reuses."""
+    """The site, the notebooks, the artefacts, and the pages as rendered, which a partial build reuses."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.expanduser().resolve()
@@ -31,9 +33,10 @@ class Output:
         """Hold the folder against other builds, and yield a scratch folder on the same disk."""
         if self.folder.is_file():
             raise InputError(f"{self.folder} is a file, but the book needs a folder")
-        ours = (self.html / ".buildinfo").is_file() and self._pages.is_dir()
-        if self.html.exists() and not ours and (self.html.is_file() or any(self.html.iterdir())):
-            raise InputError(f"{self.html} is not an earlier build, and would be lost: choose another folder")
+        # A host's own files, such as a checkout of its branch, are not a site.
+        others = [path for path in self.html.glob("[!.]*") if path.name != "CNAME"]
+        if self.html.is_file() or (others and not self._pages.is_dir()):
+            raise InputError(f"{self.html} is not an earlier build: choose another folder")
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             lock = FileLock(self.folder / ".oatcore.lock").acquire(timeout=0)
@@ -60,28 +63,43 @@ class Output:
         return pages
 
     def publish(
-        self, contents: Contents, pages: Mapping[str, Page], site: Path, artefacts: Path, pdf: Path | None
+        self, pages: Mapping[str, Page], fresh: Collection[str], references: References, work: Path
     ) -> None:
-        """Complete the rendered site with its downloads, and put everything in place."""
-        titles = contents.titles()
+        """Complete the site in ``work / "out"`` with the notebooks and artefacts, and put it all in place.
+
+        Only the ``fresh`` pages' notebooks are handed out anew, since a reader may be working on the others.
+        """
+        out = work / "out"
         for name, page in pages.items():
-            if isinstance(page, str):
+            for folder, notebook in _notebooks(name, page, references).items():
+                file = Path(folder, f"{name}.ipynb")
+                if name in fresh or folder.startswith("html") or not (self.folder / file).exists():
+                    (out / folder).mkdir(exist_ok=True)
+                    nbformat.write(notebook, out / file)
+        for name in fresh:
+            if isinstance(page := pages[name], str):
                 _write(self._pages / f"{name}.md", page.encode())
-                continue
-            _write(self._pages / f"{name}.ipynb", nbformat.writes(page).encode())
-            download = nbformat.writes(plain_notebook(page, titles)).encode()
-            _write(site / "_sources" / f"{name}.ipynb", download)
-            _write(self.folder / "notebooks" / f"{name}.ipynb", download)
-        for artefact in artefacts.iterdir():
-            for folder in (self.folder, self._pages / "artefacts"):
-                _write(folder / artefact.name, artefact.read_bytes())
+            else:
+                _write(self._pages / f"{name}.ipynb", nbformat.writes(page).encode())
+        for artefact in (work / "artefacts").iterdir():
+            _write(self._pages / "artefacts" / artefact.name, artefact.read_bytes())
+            shutil.copyfile(artefact, out / artefact.name)
         for artefact in self._pages.glob("artefacts/*"):
-            shutil.copyfile(artefact, site / artefact.name)
-        if pdf:
-            pdf.replace(self.folder / pdf.name)
-        if self.html.exists():
-            self.html.rename(site.with_name("replaced"))
-        site.rename(self.html)
+            shutil.copyfile(artefact, out / "html" / artefact.name)
+        files = {path.relative_to(out).as_posix(): path for path in out.rglob("*") if path.is_file()}
+        for path, kept in Ledger(self.folder, self._pages / "ledger.json").publish(files, "html").items():
+            print(f"{path} is not as a build left it, so it was kept as {kept}", file=sys.stderr)
+
+
+def _notebooks(name: str, page: Page, references: References) -> dict[str, nbformat.NotebookNode]:
+    """By the folder that each goes to."""
+    if isinstance(page, str):
+        return {}
+    made = dict.fromkeys(("html/_sources", "notebooks"), _editions.for_reader(name, page, references))
+    if _exercises.solutions(page):
+        made["instructor"] = _editions.for_instructor(name, page, references)
+        made["student"] = _editions.for_student(made["instructor"])
+    return made
 
 
 def _write(target: Path, content: bytes) -> None:

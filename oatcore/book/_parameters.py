@@ -1,17 +1,20 @@
 """A chapter's parameters: which it declares, and what a reader may set them to."""
 
+from __future__ import annotations
+
 import ast
 import difflib
 import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import PurePath
-from typing import Any
-
-from nbformat import NotebookNode
+from typing import TYPE_CHECKING, Any
 
 from oatcore.errors import InputError
 from oatcore.io import read_value
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 
@@ -43,7 +46,7 @@ def share_out(
             raise InputError(f"{subject} parameter {parameter!r}; {hint}")
     return {
         name: {
-            parameter: _converted(f"chapter {name}: {parameter}", value, chapter[parameter])
+            parameter: converted(f"chapter {name}: {parameter}", value, chapter[parameter])
             for parameter, value in given.items()
             if parameter in chapter
         }
@@ -79,7 +82,8 @@ def _assignments(source: str) -> Iterator[tuple[str, ast.expr]]:
                 raise ValueError("not an assignment to one name")
 
 
-def _converted(subject: str, given: Any, default: Any) -> Any:
+def converted(subject: str, given: Any, default: Any) -> Any:
+    """A reader's value as the default's kind. ``subject`` names it in a refusal."""
     if isinstance(given, PurePath):
         given = str(given)
     # A file may be called 2024, or have a comma in its name.
@@ -91,7 +95,7 @@ def _converted(subject: str, given: Any, default: Any) -> Any:
         value = list(value)
     if isinstance(default, list | tuple):
         items = value if isinstance(value, list) else [value]
-        return [_converted(f"each item of {subject}", item, _item_kind(default)) for item in items]
+        return [converted(f"each item of {subject}", item, _item_kind(default)) for item in items]
     if type(default) is float and type(value) is int:
         return float(value)
     if type(default) is int and type(value) is float and value.is_integer():

@@ -8,8 +8,9 @@ import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
-from oatcore.book._contents import Contents
-from oatcore.book._render import Page, render
+from oatcore.book._contents import Contents, Page
+from oatcore.book._references import References
+from oatcore.book._render import render
 from oatcore.errors import InputError
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
@@ -35,9 +36,10 @@ def find_browser() -> str:
     raise InputError("a PDF needs Chromium, Chrome or Edge: put one on PATH, or its path in OATCORE_BROWSER")
 
 
-def print_book(contents: Contents, pages: Mapping[str, Page], stage: Path) -> Path:
+def print_book(contents: Contents, pages: Mapping[str, Page], references: References, stage: Path) -> Path:
     """Print the pages to a PDF in the new folder ``stage``, and return its path."""
-    site = render(contents, {name: _unfolded(page) for name, page in pages.items()}, stage, "singlehtml")
+    unfolded = {name: _unfolded(page) for name, page in pages.items()}
+    site = render(contents, unfolded, references, stage, "singlehtml")
     target = stage / "book.pdf"
     # Chromium's sandbox refuses to start as root.
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []

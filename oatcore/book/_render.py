@@ -1,5 +1,6 @@
 """Rendering executed chapters with Jupyter Book."""
 
+import copy
 import os
 import re
 import shutil
@@ -12,11 +13,11 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 
-from oatcore.book._contents import Contents
+from oatcore.book._contents import Contents, Page
 from oatcore.book._execute import without_colours
+from oatcore.book._exercises import is_check, without_markers
+from oatcore.book._references import ROLE, References, figure_of
 from oatcore.errors import InputError
-
-Page = NotebookNode | str
 
 _JUPYTER_BOOK = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
 _PARTIAL_ROOT = """# Part of the book
@@ -28,9 +29,11 @@ Only these chapters have been built here. `oatcore book` builds them all.
 """
 
 
-def render(contents: Contents, pages: Mapping[str, Page], stage: Path, builder: str = "html") -> Path:
+def render(
+    contents: Contents, pages: Mapping[str, Page], references: References, stage: Path, builder: str = "html"
+) -> Path:
     """Render the pages in the new folder ``stage``, refusing any warning, and return the site's folder."""
-    _lay_out(contents, pages, stage)
+    _lay_out(contents, pages, references, stage)
     finished = subprocess.run(
         [*_JUPYTER_BOOK, "build", str(stage), "--builder", builder, "-W", "--keep-going", "-q"],
         capture_output=True,
@@ -42,22 +45,36 @@ def render(contents: Contents, pages: Mapping[str, Page], stage: Path, builder: 
     return stage / "_build" / builder
 
 
-def _lay_out(contents: Contents, pages: Mapping[str, Page], stage: Path) -> None:
+def _lay_out(contents: Contents, pages: Mapping[str, Page], references: References, stage: Path) -> None:
     static = contents.folder / "chapters" / "_static"
     shutil.copytree(static, stage / "_static", copy_function=shutil.copyfile)
-    config = yaml.safe_load((contents.folder / "_config.yml").read_text(encoding="utf-8"))
+    config = contents.config()
     for bibliography in config["bibtex_bibfiles"]:
         shutil.copyfile(contents.folder / bibliography, stage / bibliography)
+    config["sphinx"]["config"]["chapter_numbers"] = contents.numbers
     if set(pages) != set(contents.paths):
         config["sphinx"]["config"]["suppress_warnings"] = ["ref", "myst.xref_missing"]
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
     (stage / "_toc.yml").write_text(yaml.safe_dump(contents.flat_toc(pages)), encoding="utf-8")
+
+    def resolved(text: str) -> str:
+        """With plain text for each reference to a page that has not been built."""
+        return ROLE.sub(
+            lambda r: r[0] if references.page_of(r) in (None, *pages) else references.text(r), text
+        )
+
     for name, page in {contents.root: _PARTIAL_ROOT, **pages}.items():
         if isinstance(page, str):
-            (stage / f"{name}.md").write_text(page, encoding="utf-8")
-        else:
-            _require_alternative_text(name, page)
-            nbformat.write(page, stage / f"{name}.ipynb")
+            (stage / f"{name}.md").write_text(resolved(page), encoding="utf-8")
+            continue
+        _require_alternative_text(name, page)
+        page = copy.deepcopy(page)
+        page.cells = [cell for cell in page.cells if not is_check(cell)]
+        for cell in page.cells:
+            cell.source = (without_markers if cell.cell_type == "code" else resolved)(cell.source)
+            if "caption" in (figure := figure_of(cell)):
+                figure["caption"] = resolved(figure["caption"])
+        nbformat.write(page, stage / f"{name}.ipynb")
 
 
 def _require_alternative_text(name: str, notebook: NotebookNode) -> None:

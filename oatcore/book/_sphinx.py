@@ -1,8 +1,10 @@
-"""A Sphinx extension that mends the API reference."""
+"""A Sphinx extension that mends the API reference, and numbers a part of the book as in the whole."""
 
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.util.inspect import signature, stringify_signature
 
 from oatcore.projectors import Projector
@@ -10,7 +12,21 @@ from oatcore.projectors import Projector
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-process-signature", _projector_signature)
+    app.add_config_value("chapter_numbers", {}, "env")
+    # After Sphinx has numbered what is there.
+    app.connect("env-get-updated", _renumber, priority=900)
     return {"parallel_read_safe": True}
+
+
+def _renumber(app: Sphinx, env: BuildEnvironment) -> list[str]:
+    for name, sections in env.toc_secnumbers.items():
+        chapter = app.config.chapter_numbers[name]
+        for numbers in (sections, *env.toc_fignumbers.get(name, {}).values()):
+            numbers.update({key: (chapter, *number[1:]) for key, number in numbers.items() if number})
+        for node in (env.titles[name], *env.tocs[name].findall(nodes.reference)):
+            if node.get("secnumber"):
+                node["secnumber"] = [chapter, *node["secnumber"][1:]]
+    return []
 
 
 def _projector_signature(app: Sphinx, kind: str, name: str, target: Any, *_: Any) -> tuple[str, None] | None:

@@ -1,6 +1,7 @@
 """Real builds of a tiny book that has the real one's configuration."""
 
 import importlib.util
+import re
 import shutil
 import subprocess
 import sys
@@ -30,6 +31,8 @@ FIRST = """
 It ran for {glue:text}`run_time`.
 ```
 
+The area will turn out {glue:text}`verdict`.
+
 ```{code-cell} ipython3
 :tags: [parameters]
 profile = "paper"
@@ -43,7 +46,7 @@ from oatcore import book, plots
 
 book.setup(profile, "cpu")
 print("halfway there", file=sys.stderr)
-book.glue(area=size**2, label=label)
+book.glue(area=size**2, label=label, verdict="large" if size > 4 else "small")
 book.write_artefact("area.csv", f"{size**2}");
 ```
 
@@ -52,7 +55,7 @@ A = s^2
 $$ (first-area)
 
 By {eq}`first-area` the area is {glue:text}`area:.1f` for {glue:text}`label`. See {numref}`first-line`,
-{doc}`second` and {cite:t}`wang2014`.
+{doc}`second`, {eq}`second-volume` and {cite:t}`wang2014`.
 
 ```{code-cell} ipython3
 ---
@@ -68,7 +71,7 @@ figure
 
 ```{exercise} Double it
 :label: first-double
-What is twice the size?
+Set `twice` to twice the size. Is it larger?
 ```
 
 ```{solution-start} first-double
@@ -76,7 +79,38 @@ What is twice the size?
 ```
 
 ```{code-cell} ipython3
-print("twice is", 2 * size)
+### BEGIN SOLUTION
+twice = 2 * size
+### END SOLUTION
+print("twice is", twice)
+```
+
+```{code-cell} ipython3
+:tags: [check]
+assert twice - size == size, "Double it."
+```
+
+Doubling makes it larger.
+
+```{solution-end}
+```
+"""
+VACUOUS = """
+# The second chapter
+
+```{solution-start} second-one
+```
+
+```{code-cell} ipython3
+values = []
+### BEGIN SOLUTION
+values.append(1)
+### END SOLUTION
+```
+
+```{code-cell} ipython3
+:tags: [check]
+assert all(value == 1 for value in values)
 ```
 
 ```{solution-end}
@@ -87,7 +121,7 @@ root: chapters/index
 parts:
   - caption: All
     numbered: true
-    chapters: [{file: chapters/first}, {file: chapters/second}, {file: chapters/references}]
+    chapters: [{file: chapters/second}, {file: chapters/first}, {file: chapters/references}]
 """
 LABEL = "<b>*my* $scan$</b>"
 
@@ -104,7 +138,7 @@ def write_source(folder, **pages):
     for name, text in {
         "index": "# Tiny",
         "first": HEADER + FIRST,
-        "second": "# The second chapter",
+        "second": "# The second chapter\n\n$$\nV = s^3\n$$ (second-volume)\n",
         **pages,
     }.items():
         (folder / "chapters" / f"{name}.md").write_text(text, encoding="utf-8")
@@ -113,6 +147,17 @@ def write_source(folder, **pages):
 
 def files(folder):
     return {p: p.read_bytes() for p in folder.rglob("*") if p.is_file() and p.suffix != ".lock"}
+
+
+def prose(path):
+    """What Jupyter shows of a notebook's Markdown, from its cells and from their outputs."""
+    notebook = nbformat.read(path, as_version=4)
+    nbformat.validate(notebook)
+    parts = []
+    for cell in notebook.cells:
+        parts += [cell.source] if cell.cell_type == "markdown" else []
+        parts += [output.get("data", {}).get("text/markdown") for output in cell.get("outputs", ())]
+    return "\n\n".join(filter(None, parts))
 
 
 def article(path):
@@ -143,33 +188,80 @@ def test_the_page_shows_what_ran(first_build):
     assert "twice is 6.0" in page.select_one(".solution.dropdown").text
     assert [image["alt"] for image in page.select("figure img")] == ["A rising line."]
     assert not page.select(".stderr")
+    assert "SOLUTION" not in page.text
+    assert "assert" not in page.text
+
+
+def test_a_part_of_the_book_is_numbered_as_the_whole(first_build):
+    text = " ".join(article(first_build / "html" / "first.html").text.split())
+    for part in ("2. The first", "By (2.1)", "See Fig. 2.1, The second chapter, (1.1) and", "Exercise 2.1"):
+        assert part in text
 
 
 def test_an_artefact_lands_in_the_folder_and_beside_the_pages(first_build):
     assert (first_build / "area.csv").read_text() == (first_build / "html" / "area.csv").read_text() == "9.0"
 
 
-def test_the_download_is_plain_and_runs_in_any_folder(first_build, tmp_path):
-    download = shutil.copy(first_build / "html" / "_sources" / "first.ipynb", tmp_path)
-    notebook = nbformat.read(download, as_version=4)
-    nbformat.validate(notebook)
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    for text in (
-        "> **In this chapter**",
-        "\\tag{1} $$",
-        "By (1) the area is 9.0 for &#60;b&#62;&#42;my",
-        "See Figure 1,\n*The second chapter* and Wang 2014.",
-        "**Figure 1.** A line up to 9.",
-        "> **Exercise: Double it**",
+def test_the_download_reads_as_the_page(first_build):
+    text = prose(first_build / "html" / "_sources" / "first.ipynb")
+    for part in (
+        "# 2. The first chapter\n\n> **In this chapter**",
+        "The area will turn out small.",
+        "A = s^2\n\\tag{2.1}",
+        "By (2.1) the area is 9.0 for &#60;b&#62;&#42;my",
+        "See Fig. 2.1,\n*The second chapter*, (1.1) and Wang *et al.* [2014].",
+        "**Fig. 2.1** A line up to 9.",
+        "### Exercise 2.1 (Double it)",
+        "V = s^3\n\\tag{1.1}",
+        "IEEE Transactions on Medical Imaging",
     ):
-        assert text in prose
-    assert "`" not in prose
-    command = [sys.executable, "-m", "papermill", "first.ipynb", "again.ipynb", "-p", "size", "5"]
+        assert part in text
+    assert "}`" not in text
+
+
+def test_after_papermill_the_download_tells_of_that_run(first_build, tmp_path):
+    download = shutil.copy(first_build / "notebooks" / "first.ipynb", tmp_path)
+    command = [sys.executable, "-m", "papermill", "first.ipynb", "again.ipynb", "-p", "size", "5000mm"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    again = (tmp_path / "again.ipynb").read_text(encoding="utf-8")
-    assert "twice is 10" in again
-    assert "area = 25" in again
+    expected = (
+        prose(download).replace("is 9.0", "is 25.0").replace("to 9.", "to 25.").replace("small", "large")
+    )
+    timed = re.compile(r"It ran for \d+ (s|min)\.")
+    assert timed.sub("", prose(tmp_path / "again.ipynb")) == timed.sub("", expected)
+    cells = nbformat.read(tmp_path / "again.ipynb", as_version=4).cells
+    assert [o.text for cell in cells for o in cell.get("outputs", ()) if o.get("name") == "stdout"] == [
+        "twice is 10.0\n"
+    ]
+    assert all(cell.metadata.jupyter.source_hidden for cell in cells if "book.prose" in cell.source)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["again.ipynb", "first.ipynb"]
+
+
+def test_the_student_gets_a_gap_and_a_check_but_no_solution(first_build, capsys):
+    def graded(folder):
+        cells = nbformat.read(first_build / folder / "first.ipynb", as_version=4).cells
+        return [cell.source for cell in cells if "nbgrader" in cell.metadata]
+
+    gap, check, answer = graded("student")
+    assert gap == '# YOUR CODE HERE\nraise NotImplementedError()\nprint("twice is", twice)'
+    assert answer == "YOUR ANSWER HERE"
+    text = (first_build / "student" / "first.ipynb").read_text(encoding="utf-8")
+    assert not re.search(r"2 \* size|twice is 6|Doubling", text)
+    with pytest.raises(AssertionError, match="Double it"):
+        exec(check, {"size": 3, "twice": 9})
+    exec(f"{graded('instructor')[0]}\n{check}", {"size": 3})
+    assert capsys.readouterr().out == "twice is 6\nCorrect.\n"
+
+
+def test_a_rebuild_keeps_what_a_reader_has_written(out, tmp_path, capsys):
+    mine = ["student/first.ipynb", "notebooks/first.ipynb", "area.csv", "html/CNAME", "html/.git/HEAD"]
+    for name in mine:
+        (out / name).parent.mkdir(exist_ok=True)
+        (out / name).write_text(name)
+    book.build(["first"], out=out, source=write_source(tmp_path / "source"))
+    now = [name.replace("first.", "first.kept-1.").replace("area.", "area.kept-1.") for name in mine]
+    assert [(out / name).read_text() for name in now] == mine
+    assert capsys.readouterr().err.count("so it was kept as") == 3
+    assert "the area is 1.0" in prose(out / "student" / "first.ipynb")
 
 
 def test_a_partial_build_keeps_earlier_chapters_and_prints_them(out, tmp_path):
@@ -177,11 +269,13 @@ def test_a_partial_build_keeps_earlier_chapters_and_prints_them(out, tmp_path):
         find_browser()
     except InputError as error:
         pytest.skip(str(error))
+    (out / "student" / "first.ipynb").write_text("in progress")
     book.build(["second.md"], out=out, source=write_source(tmp_path / "source"), pdf=True)
     page = article(out / "html" / "first.html")
     assert "the area is 9.0" in page.text
     assert page.select_one('a[href="second.html"]').text == "The second chapter"
     assert (out / "html" / "area.csv").is_file()
+    assert (out / "student" / "first.ipynb").read_text() == "in progress"
     assert (out / "book.pdf").read_bytes().startswith(b"%PDF")
     if shutil.which("pdftotext"):
         text = subprocess.run(["pdftotext", out / "book.pdf", "-"], capture_output=True, text=True).stdout
@@ -205,9 +299,10 @@ def test_a_partial_build_keeps_earlier_chapters_and_prints_them(out, tmp_path):
             chapter("display({'image/png': 'AAAA'}, raw=True)"),
             "^chapter second: the image .* has no alt text",
         ),
+        (HEADER + VACUOUS, "^chapter second: the check of exercise second-one passes on its gap$"),
         ("# Second\n\n{doc}`nowhere`", "chapter second: WARNING: unknown document: 'nowhere'"),
     ],
-    ids=["refusal", "exception", "death", "no alt", "warning"],
+    ids=["refusal", "exception", "death", "no alt", "vacuous check", "warning"],
 )
 def test_a_failure_names_its_chapter_and_leaves_the_earlier_build(second, message, out, tmp_path):
     before = files(out)

@@ -43,7 +43,7 @@ def test_shown_code_fits_the_page(name):
         if cell.cell_type == "markdown":
             for mark in re.findall(r"\{solution-(start|end)\}", cell.source):
                 width = 92 if mark == "start" else 100
-        elif not {"hide-input", "remove-input", "remove-cell"} & set(cell.metadata.get("tags", ())):
+        elif not {"check", "hide-input", "remove-input", "remove-cell"} & set(cell.metadata.get("tags", ())):
             assert [line for line in cell.source.splitlines() if len(line) > width] == []
 
 

@@ -1,8 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from bs4 import BeautifulSoup
+from markdown_it import MarkdownIt
 
 from oatcore import InputError, book
+from oatcore.book._live import filled
 from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
 
 
@@ -69,3 +73,38 @@ def test_an_artefact_is_written_only_in_a_build(tmp_path, monkeypatch):
 def test_setup_checks_its_parameters(arguments, cause):
     with pytest.raises(InputError, match=f"the {cause} must be one of"):
         book.setup(*arguments)
+
+
+def test_a_glued_value_is_never_markup():
+    value = r"<b>*my* $scan$</b> [a](b) `c` \_ &amp; «n» ~~d~~"
+    rendered = MarkdownIt().render(filled("At «path», «n:.0%» and «later».", {"path": value, "n": 0.5}))
+    assert BeautifulSoup(rendered, "html.parser").text == f"At {value}, 50% and ….\n"
+
+
+def test_papermills_values_are_read_as_the_commands():
+    variables = {
+        "flag": "false",
+        "radius": "0.2mm",
+        "gammas": "1,4",
+        "gamma": 4,
+        "name": 2024,
+        "own": np.ones(2),
+    }
+    book.read_parameters(variables, flag=True, radius=1.0, gammas=[1.0], gamma=10.4, name="", own=[1.0])
+    assert variables.pop("own").shape == (2,)
+    assert repr(list(variables.values())) == "[False, 0.0002, [1.0, 4.0], 4.0, '2024']"
+    with pytest.raises(InputError, match="gamma must be a finite number, not 'wide'"):
+        book.read_parameters({"gamma": "wide"}, gamma=10.4)
+
+
+@pytest.mark.parametrize(
+    ("stored", "words"),
+    [
+        ([2, 2], "Stored results."),
+        ([2, 0], "Partly stored results."),
+        ([1], "Partly stored results."),
+        ([0], "Computed here."),
+    ],
+)
+def test_a_caption_says_whether_results_were_stored(stored, words):
+    assert book.origin(*(SimpleNamespace(stored=count, records=({}, {})) for count in stored)) == words

@@ -1,6 +1,7 @@
 """The built book in headless Chromium. OATCORE_BOOK names the build's folder, as .ci/run does."""
 
 import functools
+import html
 import io
 import os
 import re
@@ -173,3 +174,25 @@ def test_a_chapter_downloads_as_a_notebook_without_myst(name):
     prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     assert prose.startswith("# ")
     assert re.findall(r"\{[\w:-]+\}`|(?:```|:::)\{.*", prose) == []
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if soup(SITE / name).select(".cell")])
+def test_a_download_has_the_pages_numbers_and_references(name):
+    notebook = nbformat.read(SITE / "_sources" / name.replace(".html", ".ipynb"), as_version=4)
+    shown = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    shown += [
+        o.get("data", {}).get("text/markdown", "") for c in notebook.cells for o in c.get("outputs", ())
+    ]
+    text = " ".join(html.unescape(re.sub("</?span>", "", " ".join(shown))).split())
+    marks = soup(SITE / name).article.select(
+        ".pasted-text, .caption-number, .std-numref, a[href*='#equation-']"
+    )
+    assert [mark.text for mark in marks if " ".join(mark.text.strip("#").split()) not in text] == []
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if soup(SITE / name).select(".exercise")])
+def test_every_exercise_reaches_the_student_with_its_check(name):
+    notebook = nbformat.read(Path(BOOK, "student", name).with_suffix(".ipynb"), as_version=4)
+    graded = {cell.metadata.get("nbgrader", {}).get("grade_id") for cell in notebook.cells}
+    assert {f"{exercise['id']}-check" for exercise in soup(SITE / name).select(".exercise")} <= graded
+    assert "SOLUTION" not in nbformat.writes(notebook)

@@ -1,0 +1,78 @@
+"""Writing into a folder that its owner writes to as well: only our own, unchanged files are ever replaced."""
+
+import hashlib
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from oatcore._support.atomic import atomic_path
+
+
+class Ledger:
+    """The digests of what builds have put in ``folder``, by relative path, kept in the file ``path``."""
+
+    def __init__(self, folder: Path, path: Path) -> None:
+        self._folder, self._path = folder, path
+        self._digests: dict[str, list[str]] = {}
+        # Without its ledger a build owns nothing, and so replaces nothing.
+        with suppress(FileNotFoundError, ValueError, AttributeError, TypeError):
+            self._digests = {name: list(known) for name, known in json.loads(path.read_bytes()).items()}
+
+    def publish(self, files: Mapping[str, Path], site: str) -> dict[Path, Path]:
+        """Move ``files`` to their relative paths, and return where each file in their way was put.
+
+        Our files that are no longer among them are removed from the folder ``site``. What was in the way
+        there goes to ``site.kept``, so as not to be served; anything else stays in its folder.
+        """
+        new = {name: _digest(file) for name, file in files.items()}
+        # Until the end both versions are ours, whichever an interruption leaves.
+        self._save(self._digests | {name: [*self._digests.get(name, ()), new[name]] for name in new})
+        kept = {}
+        for name, file in files.items():
+            target = self._folder / name
+            for obstacle in self._obstacles(name):
+                kept[obstacle] = self._set_aside(obstacle, site)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if target.exists():
+                shutil.copymode(target, file)
+            shutil.move(file, target)
+        stale = [name for name in self._digests if name not in new and name.startswith(f"{site}/")]
+        for name in filter(self._is_ours, stale):
+            (self._folder / name).unlink()
+        rest = {name: known for name, known in self._digests.items() if name not in stale}
+        self._save(rest | {name: [digest] for name, digest in new.items()})
+        return kept
+
+    def _is_ours(self, name: str) -> bool:
+        path = self._folder / name
+        return path.is_file() and not path.is_symlink() and _digest(path) in self._digests.get(name, ())
+
+    def _obstacles(self, name: str) -> list[Path]:
+        folders = [self._folder / parent for parent in PurePosixPath(name).parents]
+        found = [folder for folder in folders if os.path.lexists(folder) and not folder.is_dir()]
+        target = self._folder / name
+        return [target] if os.path.lexists(target) and not self._is_ours(name) else found
+
+    def _set_aside(self, path: Path, site: str) -> Path:
+        first, *rest = path.relative_to(self._folder).parts
+        home = self._folder.joinpath(f"{site}.kept", *rest) if first == site and rest else path
+        home.parent.mkdir(parents=True, exist_ok=True)
+        names = (home.with_name(f"{home.stem}.kept-{count}{home.suffix}") for count in itertools.count(1))
+        free = next(name for name in names if not os.path.lexists(name))
+        shutil.move(path, free)
+        return free
+
+    def _save(self, digests: dict[str, list[str]]) -> None:
+        self._digests = digests
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_path(self._path) as scratch:
+            scratch.write_text(json.dumps(digests), encoding="utf-8")
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
