@@ -38,10 +38,10 @@ def keeping_paths(
                 _compress(plain, scratches[index])
             settle(scratches[index], target)
         for scratch, target in zip(scratches, targets, strict=True):
-            if target.exists() and not is_sealed(target, kind):
-                kept = set_aside(target)
-                report(f"{target.name} was not an unchanged {kind} of oatcore's, so it is kept as {kept}.")
+            kept = set_aside(target) if target.exists() and not is_sealed(target, kind) else None
             scratch.replace(target)
+            if kept:
+                report(f"{target.name} was not an unchanged {kind} of oatcore's, so it is kept as {kept}.")
 
 
 def set_aside(path: Path) -> Path:

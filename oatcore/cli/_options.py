@@ -41,6 +41,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading (an option overrides the file's value)").add_argument
     add("--detectors", metavar="FILE", help="their positions: CSV, text, .npy, .npz, MATLAB or HDF5")
     add("--position-unit", metavar="UNIT", help="the positions' unit: m, cm, mm or um")
+    add("--columns", metavar="NAMES", help="what the positions' columns are, such as channel,x,y or x,z,skip")
+    add(
+        "--detector-order",
+        metavar="C|F|rows|numbers",
+        help="how the signals list the points of a binary mask, or the rows of a table that numbers them",
+    )
     add(
         "--rotation",
         **one("angle", "ANGLE"),
@@ -49,16 +55,23 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--sampling-rate", **one("frequency", "F"), help="samples per second")
     add("--sound-speed", **one("speed", "C"), help="in the medium")
     add("--start-time", **one("time", "T"), help="of the first sample, after the laser pulse")
-    add("--eir", metavar="none|FILE|gaussian:CENTRE,WIDTH|zero-phase", help="the electrical impulse response")
+    add(
+        "--eir",
+        metavar="none|FILE|gaussian:CENTRE,WIDTH|zero-phase",
+        help="the electrical impulse response, or a table of one for each detector",
+    )
     add("--eir-rate", **one("frequency", "F"), help="the EIR's own sampling rate")
     add("--eir-zero", type=_index_or_word, metavar="INDEX|peak|centre", help="the EIR's sample at time zero")
+    add("--gains", metavar="FILE|stored|none", help="by what factor each detector records more")
+    add("--delays", metavar="FILE|stored|none", help="by how much each detector records late")
+    add("--energies", metavar="FILE|stored", help="divide each frame and wavelength by the laser's energy")
     add("--faces", metavar="none|stored|rectangle:WIDTH,HEIGHT|circle:DIAMETER", help="finite detectors")
     add("--aim", **several("length", "X,Y,Z"), help="the point that the faces look at")
-    add("--frame", type=int, metavar="INDEX", help="counted from 0 (default: 0)")
+    add("--frame", type=typed(_frame), metavar="INDEX|all", help="counted from 0 (default: 0)")
     add(
         "--wavelength",
         type=typed(_wavelength),
-        metavar="INDEX|LENGTH",
+        metavar="INDEX|LENGTH|all",
         help="such as 1 or 730nm (default: 0)",
     )
     add("--axes", metavar="NAMES", help="the signals' axes, such as sample,detector or view,detector,sample")
@@ -70,8 +83,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="ROLE=NAME",
         help="the file's name for signals, positions, sampling_rate, time_step, times, sound_speed, "
-        "start_time or eir; may be repeated",
+        "start_time, eir, gains, delays or energies; may be repeated",
     )
+    add("--ignore", action="append", default=[], metavar="NAME", help="pass over a variable; may be repeated")
 
 
 def add_parameters(parser: argparse.ArgumentParser, help: str) -> None:
@@ -102,7 +116,16 @@ def _index_or_word(text: str) -> float | str:
     return float(text) if re.fullmatch(units.NUMBER, text) else text.replace("center", "centre")
 
 
-def _wavelength(text: str) -> float:
+def _frame(text: str) -> int | str:
+    try:
+        return text if text == "all" else int(text)
+    except ValueError:
+        raise InputError(f"expected an index or the word all, not {text!r}") from None
+
+
+def _wavelength(text: str) -> float | str:
+    if text == "all":
+        return text
     return int(text) if re.fullmatch(r"-?\d+", text) else units.quantity(text, "length")
 
 

@@ -3,19 +3,17 @@
 import argparse
 import re
 import time
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from oatcore import preparation
-from oatcore._support.atomic import atomic_path
 from oatcore.cli import _options
 from oatcore.cli._options import one, several, typed
 from oatcore.errors import InputError
 from oatcore.focus import sweep_sound_speed
-from oatcore.io import WRITERS, Scan, Volume, checked_target, read_scan
+from oatcore.io import WRITERS, Scan, Stack, Writer, checked_target, file_in, read_scan, store_volumes
 from oatcore.projectors import DEVICES, MODELS
 from oatcore.reconstruction import METHODS, reconstruct
 
@@ -76,11 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     started = time.monotonic()
-    targets = dict(checked_target(output, [*WRITERS, ".png"]) for output in arguments.output)
-    for source in (arguments.scan, arguments.detectors, arguments.eir):
-        path = Path(source or ".").expanduser()
-        if path.is_file() and any(target.exists() and target.samefile(path) for target in targets):
-            raise InputError(f"the output would overwrite the input {source}: choose another name")
+    targets = _targets(arguments)
     overrides = _options.overrides(arguments)
     if arguments.focus:
         if arguments.sound_speed is not None:
@@ -97,7 +91,8 @@ def run(arguments: argparse.Namespace) -> None:
     settings = {name: getattr(arguments, name) for name in names}
     volume = reconstruct(scan, report=lambda line: print(line, flush=True), **shared, **settings)
     volume.settings["scan"] = Path(arguments.scan).name
-    _write(volume, targets)
+    with _options.terminating_cleanly():
+        store_volumes(Stack([volume]), targets, print)
     if "iterations_run" in volume.settings:
         stopped = "reached the tolerance after" if volume.settings["converged"] else "ran"
         print(f"Method: {arguments.method}, which {stopped} {volume.settings['iterations_run']} iterations.")
@@ -122,17 +117,20 @@ def _prepared(scan: Scan, arguments: argparse.Namespace) -> Scan:
     return preparation.band_pass(scan, *arguments.band) if arguments.band else scan
 
 
-def _write(volume: Volume, targets: dict[Path, str]) -> None:
-    """No file is replaced until all have been written."""
-    with _options.terminating_cleanly(), ExitStack() as stack:
-        for target, suffix in targets.items():
-            scratch = stack.enter_context(atomic_path(target))
-            if suffix == ".png":
-                from oatcore.plots.volumes import plot_volume
+def _targets(arguments: argparse.Namespace) -> dict[Path, Writer]:
+    writers = WRITERS | {".png": _write_picture}
+    targets = dict(checked_target(output, writers) for output in arguments.output)
+    options = (arguments.detectors, arguments.eir, arguments.gains, arguments.delays, arguments.energies)
+    for path in filter(None, (Path(arguments.scan).expanduser(), *map(file_in, options))):
+        if path.is_file() and any(target.exists() and target.samefile(path) for target in targets):
+            raise InputError(f"the output would overwrite the input {path}: choose another name")
+    return {target: writers[suffix] for target, suffix in targets.items()}
 
-                plot_volume(volume).savefig(scratch, format="png", dpi=150)
-            else:
-                WRITERS[suffix](volume, scratch)
+
+def _write_picture(stack: Stack, path: Path) -> None:
+    from oatcore.plots.volumes import plot_volume
+
+    plot_volume(stack.first).savefig(path, format="png", dpi=150)
 
 
 def _channel_list(text: str) -> list[range | str]:

@@ -9,7 +9,7 @@ from tqdm import tqdm
 from oatcore._support import checks, memory
 from oatcore.cli import _options
 from oatcore.errors import InputError
-from oatcore.io import SCAN_SUFFIXES, Scan, checked_target, eir_in_words, gaussian_from, units, write_scan
+from oatcore.io import SCAN_SUFFIXES, Scan, checked_target, eir_in_words, gaussian_from, store_scan, units
 from oatcore.phantom import Phantom, add_noise
 from oatcore.scanner import Scanner
 
@@ -73,9 +73,9 @@ def run(arguments: argparse.Namespace) -> None:
         ]
     )
     with _options.terminating_cleanly():
-        write_scan(
-            Scan(add_noise(signals, noise, seed).astype(np.float32), scanner, _PAPER_EXTENT), arguments.output
-        )
+        scan = Scan(add_noise(signals, noise, seed).astype(np.float32), scanner, _PAPER_EXTENT)
+        # A kind of its own, so that it never replaces a measured scan that write_scan converted.
+        store_scan(scan, arguments.output, "simulated scan", print)
     print(
         f"Wrote {arguments.output}: a simulated scan of the paper's phantom, {scanner.detectors} detectors x "
         f"{scanner.samples} samples. EIR: {eir_in_words(scanner.eir)}."

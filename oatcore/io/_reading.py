@@ -1,59 +1,242 @@
-"""Reading scans."""
+"""Reading scans, EIRs and volumes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, cast
 
 import numpy as np
 
+from oatcore._support import checks
+from oatcore.eir import EIR
 from oatcore.errors import InputError
-from oatcore.io._ipasc import natural_order
-from oatcore.io._source import Source
+from oatcore.io._formats.containers import container_of
+from oatcore.io._formats.ipasc import natural_order
+from oatcore.io._formats.nifti import read_nifti
+from oatcore.io._formats.variable import reading
+from oatcore.io._formats.volumes import member_of, read_arrays
+from oatcore.io._resolve import responses
+from oatcore.io._resolve.request import Request, naming
+from oatcore.io._resolve.source import Source
+from oatcore.io._units import option
 from oatcore.io.scan import Scan
+from oatcore.io.series import Series
+from oatcore.io.volume import Volume
 from oatcore.scanner import Scanner
 
 _SCAN_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf")
 
 
 def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
-    """One frame at one wavelength from an IPASC, PATATO, HDF5, MATLAB, ``.npz`` or ``.npy`` file.
+    """Read one frame at one wavelength.
 
-    Each keyword supplies what the file lacks, or replaces what it says. Numbers are in SI units.
+    Parameters
+    ----------
+    path : path-like
+        An IPASC, PATATO, HDF5, MATLAB, ``.npz`` or ``.npy`` file.
+    **overrides
+        Any of the keywords below. Each supplies what the file lacks, or replaces what it says.
 
-    - ``sampling_rate``, ``sound_speed``, ``start_time``.
-    - ``detectors``: positions, as an array or a file; ``position_unit``: their unit, such as ``"mm"``;
-      ``rotation``: the radians about z between views, when the positions are those of the first view.
-    - ``eir``: an ``EIR``, its samples, a file, ``"gaussian:3MHz,3MHz"``, ``"zero-phase"`` or ``"none"``;
-      ``eir_rate``: the samples' rate; ``eir_zero``: the index of time zero, ``"peak"`` or ``"centre"``.
-    - ``faces``: a ``Faces``, ``"stored"``, ``"rectangle:2mm,2mm"``, ``"circle:2mm"`` or ``"none"``;
-      ``aim``: the point that the faces look at.
-    - ``frame``: an index; ``wavelength``: an index, or a float in metres. By default the first of each.
-    - ``axes``: the order of the stored signals' axes, such as ``"sample,detector"``.
-    - ``variables``: the file's name for each role, such as ``{"signals": "p", "sampling_rate": "f"}``.
+    Other Parameters
+    ----------------
+    sampling_rate, sound_speed, start_time : float
+        In hertz, metres per second, and seconds after the pulse.
+    detectors : array_like, shape (detectors, 3), or path-like
+        The positions, or a file of them.
+    position_unit : str
+        Their unit, such as ``"mm"``.
+    columns : str or sequence of str
+        What their columns are, such as ``"channel,x,y"``, from x, y, z, nx, ny, nz, channel and skip.
+    detector_order : {"C", "F", "rows", "numbers"}
+        How the signals list the points of a binary mask, or the rows of a table that numbers them.
+    rotation : float
+        The radians about z between views, when the positions are those of the first view.
+    eir : EIR, array_like, path-like or str
+        The impulse response, its samples, a file, ``"gaussian:3MHz,3MHz"``, ``"zero-phase"`` or ``"none"``.
+        A list of EIRs or a table of samples gives one for each detector.
+    eir_rate : float
+        The rate of its samples, in hertz.
+    eir_zero : float or {"peak", "centre"}
+        The index of its time zero.
+    gains, delays : array_like, shape (detectors,), path-like or {"stored", "none"}
+        By what factor each detector records more, and how many seconds late.
+    energies : array_like, shape (frames, wavelengths), path-like or "stored"
+        The laser's energies, by which the signals are then divided.
+    faces : Faces or str
+        ``"stored"``, ``"rectangle:2mm,2mm"``, ``"circle:2mm"`` or ``"none"``.
+    aim : array_like, shape (3,)
+        The point that the faces look at, in metres.
+    frame : int, default 0
+        Which frame.
+    wavelength : int or float, default 0
+        Which wavelength: an index, or a float in metres.
+    axes : str or sequence of str
+        The order of the stored signals' axes, such as ``"sample,detector"``.
+    variables : dict
+        The file's name for each role, such as ``{"signals": "p", "sampling_rate": "f"}``.
+    ignore : str or sequence of str
+        Variables to pass over, as if the file did not hold them.
 
-    The scan's ``notes`` say what was chosen, converted or assumed.
+    Returns
+    -------
+    Scan
+        Its ``notes`` say what was chosen, converted, assumed or left unused.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, lacks something, contradicts itself or can be read in two ways. The message
+        names the option that settles it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "scan.npz")
+    ...     np.savez(path, p=np.ones((2, 50)), pos_mm=[[0, 0, 20.0], [0, 20, 0]], fs=20e6, t0=0)
+    ...     scan = oat.read_scan(path, sound_speed=1500)
+    >>> scan.notes
+    ('The detector positions were converted from mm.',)
     """
-    return Source(path, overrides).scan()
+    source = _source(path, overrides)
+    if len(source.frames) * len(source.colours) > 1:
+        raise InputError("a scan is one frame at one wavelength: read all of them with read_series")
+    return source.scan(source.frames[0], source.colours[0])
+
+
+def read_series(path: str | PathLike[str], **overrides: Any) -> Series:
+    """Open all the frames and wavelengths of a file. Each is read when it is asked for.
+
+    Parameters
+    ----------
+    path : path-like
+        A scan file.
+    **overrides
+        The keywords of `read_scan`. Here ``frame`` and ``wavelength`` are ``"all"`` by default.
+
+    Returns
+    -------
+    Series
+        The scans, frame by frame, and within a frame by wavelength.
+
+    Raises
+    ------
+    InputError
+        As for `read_scan`.
+    """
+    wanted = {axis: "all" for axis in ("frame", "wavelength") if overrides.get(axis) is None}
+    source = _source(path, overrides | wanted)
+    return Series(source.scan, source.frames, source.colours)
 
 
 def read_repeats(path: str | PathLike[str], **overrides: Any) -> Sequence[Scan]:
-    """Repeated scans by one scanner: the frames of a file, or the scan files of a folder in order of name.
+    """Open repeated scans by one scanner. Each is read when it is asked for.
 
-    Each scan is read when it is asked for, so together they need not fit in memory. The keywords are those
-    of ``read_scan``.
+    Parameters
+    ----------
+    path : path-like
+        A file whose frames are the repeats, or a folder of scan files, which are taken in order of name.
+    **overrides
+        The keywords of `read_scan`, but for ``frame``.
+
+    Returns
+    -------
+    sequence of Scan
+        They share one ``Scanner``, and together need not fit in memory.
+
+    Raises
+    ------
+    InputError
+        If there are fewer than two, or their scanners differ.
     """
     path = Path(path).expanduser()
     if path.is_dir():
         return _repeats_in_folder(path, overrides)
     if overrides.get("frame") is not None:
         raise InputError("the frames of a file are its repeats, so one frame cannot be chosen")
+    source = _source(path, overrides | {"frame": "all"})
+    if len(source.frames) < 2:
+        raise InputError(f"{path} has one frame, but repeats need at least 2 frames, or a folder of scans")
+    return Series(source.scan, source.frames, source.colours)
+
+
+def read_eir(
+    path: str | PathLike[str], *, sampling_rate: float | None = None, time_zero: float | str | None = None
+) -> EIR:
+    """Read an electrical impulse response from a file of its own.
+
+    Parameters
+    ----------
+    path : path-like
+        A text, MATLAB, HDF5, ``.npy`` or ``.npz`` file of its samples, with or without their times.
+    sampling_rate : float, optional
+        Of the samples, in hertz. By default it is the file's.
+    time_zero : float or {"peak", "centre"}, optional
+        The index of time zero. By default it is the file's; or else the first sample, if the response peaks
+        in its first quarter, or the middle, if it peaks there.
+
+    Returns
+    -------
+    EIR
+        Scaled to a largest gain of 1.
+
+    Raises
+    ------
+    InputError
+        If the file holds no single response, or its rate or time zero is unknown.
+    """
+    path, request = Path(path).expanduser(), Request({"eir_rate": sampling_rate, "eir_zero": time_zero})
+    try:
+        with naming(path), np.errstate(all="ignore"):
+            return cast(EIR, responses.sampled(request, responses.stored_in(request, path), None))
+    except InputError as error:
+        message = str(error).replace(option("eir_rate"), "sampling_rate=")
+        raise InputError(message.replace(option("eir_zero"), "time_zero=")) from None
+
+
+def read_volume(
+    path: str | PathLike[str], *, frame: int | None = None, wavelength: int | None = None
+) -> Volume:
+    """Read a volume, or one volume of a series.
+
+    Parameters
+    ----------
+    path : path-like
+        A file that oatcore wrote, or an ``.npz`` or HDF5 file with ``image``, ``x``, ``y`` and ``z``.
+    frame, wavelength : int, optional
+        Indices into a series, from 0. Each is needed where the file has more than one.
+
+    Returns
+    -------
+    Volume
+        With its axes in metres.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is no volume, is of a later version, or has no such frame or wavelength.
+    """
+    path = Path(path).expanduser()
+    is_nifti = container_of(path) is None and path.name.lower().endswith((".nii", ".nii.gz"))
+    with reading(path):
+        image, record = read_nifti(path) if is_nifti else read_arrays(path)
+        counts, index = image.shape[:-3] if len(image.shape) == 5 else (), []
+        for axis, given, count in zip(
+            ("frame", "wavelength"), (frame, wavelength), counts or (1, 1), strict=True
+        ):
+            if (given is None and count > 1) or checks.count(f"the {axis}", given or 0, least=0) >= count:
+                raise InputError(f"{path} has {count} {axis}(s): choose one with {axis}=, counted from 0")
+            index.append(given or 0)
+        chosen = tuple(index[: len(counts)])
+        values = image.load(chosen + (slice(None),) * (len(image.shape) - len(counts)))
+        return Volume(values, record["x"], record["y"], record["z"], **member_of(record, chosen, counts))
+
+
+def _source(path: str | PathLike[str], overrides: dict[str, Any]) -> Source:
     source = Source(path, overrides)
     _ = source.scanner
-    if source.count("frame") < 2:
-        raise InputError(f"{path} has one frame, but repeats need at least 2 frames, or a folder of scans")
-    return _Repeats(source.scan, range(source.count("frame")))
+    return source
 
 
 def _repeats_in_folder(folder: Path, overrides: dict[str, Any]) -> Sequence[Scan]:
@@ -71,7 +254,7 @@ def _repeats_in_folder(folder: Path, overrides: dict[str, Any]) -> Sequence[Scan
 
     scanner = read(0).scanner
 
-    def repeat(index: int) -> Scan:
+    def repeat(index: int, _: int) -> Scan:
         scan = read(index)
         if difference := _difference(scanner, scan.scanner):
             raise InputError(
@@ -79,7 +262,7 @@ def _repeats_in_folder(folder: Path, overrides: dict[str, Any]) -> Sequence[Scan
             )
         return replace(scan, scanner=scanner)
 
-    return _Repeats(repeat, range(len(files)))
+    return Series(repeat, range(len(files)), range(1))
 
 
 def _difference(first: Scanner, second: Scanner) -> str | None:
@@ -90,21 +273,10 @@ def _difference(first: Scanner, second: Scanner) -> str | None:
         return "detector positions"
     frequencies = np.linspace(0, first.sampling_rate / 2, 64)
     gains = [s.eir.spectrum(frequencies) if s.eir else np.ones(64) for s in (first, second)]
-    return None if np.allclose(gains[0], gains[1], atol=1e-5) else "EIR"
-
-
-class _Repeats(Sequence[Scan]):
-    def __init__(self, read: Callable[[int], Scan], indices: range) -> None:
-        self._read, self._indices = read, indices
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    @overload
-    def __getitem__(self, index: int) -> Scan: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Scan]: ...
-    def __getitem__(self, index: int | slice) -> Scan | Sequence[Scan]:
-        if isinstance(index, slice):
-            return _Repeats(self._read, self._indices[index])
-        return self._read(self._indices[index])
+    if not np.allclose(gains[0], gains[1], atol=1e-5):
+        return "EIR"
+    if (first.detectors_differ or second.detectors_differ) and not np.allclose(
+        first.responses(frequencies), second.responses(frequencies), atol=1e-5
+    ):
+        return "detectors' gains, delays or EIRs"
+    return None

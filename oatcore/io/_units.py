@@ -78,6 +78,8 @@ def plausible_rate(value: float, name: str = "sampling_rate") -> float:
         )
     if 0 < value < 1e5:
         raise _lost_unit(label, value, "Hz", "MHz" if value < 2e3 else "kHz", name)
+    if value > 1e12:
+        raise InputError(f"{label} is {value:g} Hz, which no converter reaches: give it with {option(name)}")
     return value
 
 
@@ -96,6 +98,8 @@ def plausible_time(value: float, label: str = "the start time", name: str = "sta
 def plausible_frequency(value: float, label: str, name: str) -> float:
     if 0 < value < 100:
         raise _lost_unit(label, value, "Hz", "MHz", name)
+    if value > 1e12:
+        raise InputError(f"{label} is {value:g} Hz, far above all ultrasound: see {option(name)}")
     return value
 
 

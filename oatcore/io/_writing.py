@@ -1,40 +1,97 @@
-"""Writing scans."""
+"""Writing scans and volumes, whole or not at all, and over nothing but our own unchanged output."""
 
+import warnings
+from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any
+from pathlib import Path
 
-import numpy as np
-
-from oatcore._support.atomic import atomic_path
-from oatcore.io._contents import SCAN_VERSION, VERSION_KEY
-from oatcore.io._ipasc import write_ipasc
-from oatcore.io._responses import stored_keys
+from oatcore._support.keeping import keeping_paths
+from oatcore.io._formats.ipasc import write_ipasc
+from oatcore.io._formats.nifti import write_nifti
+from oatcore.io._formats.plain import write_plain
+from oatcore.io._formats.volumes import Stack, write_hdf5, write_npz
 from oatcore.io._targets import checked_target
 from oatcore.io.scan import Scan
+from oatcore.io.volume import Volume
+
+Writer = Callable[[Stack, Path], None]
+Report = Callable[[str], object]
 
 SCAN_SUFFIXES = (".npz", ".hdf5", ".h5")
+WRITERS: dict[str, Writer] = {
+    ".npz": write_npz,
+    ".nii": write_nifti,
+    ".nii.gz": write_nifti,
+    ".h5": write_hdf5,
+    ".hdf5": write_hdf5,
+}
 
 
 def write_scan(scan: Scan, path: str | PathLike[str]) -> None:
-    """Write a plain ``.npz`` scan, or IPASC for ``.hdf5`` and ``.h5``. It appears whole or not at all."""
+    """Write a scan, with all that its scanner knows. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    scan : Scan
+        One frame at one wavelength.
+    path : path-like
+        A plain ``.npz``, or IPASC for ``.hdf5`` and ``.h5``. A file that is already there is replaced if
+        this function wrote it and it has not changed. Any other is renamed, as ``NAME.kept-1.npz``.
+
+    Raises
+    ------
+    InputError
+        If the name has another ending, or the folder cannot be written.
+
+    Warns
+    -----
+    UserWarning
+        When a file is renamed.
+    """
+    store_scan(scan, path, "scan", warn)
+
+
+def write_volume(volume: Volume, path: str | PathLike[str]) -> None:
+    """Write a volume, with its axes, residual, settings and notes. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    volume : Volume
+        The image.
+    path : path-like
+        Ending in ``.npz``, ``.nii``, ``.nii.gz``, ``.h5`` or ``.hdf5``. A file that is already there is
+        replaced if it is an unchanged image of oatcore's. Any other is renamed, as ``NAME.kept-1.npz``.
+
+    Raises
+    ------
+    InputError
+        If the name has another ending, the folder cannot be written, or NIfTI is given uneven axes.
+
+    Warns
+    -----
+    UserWarning
+        When a file is renamed.
+    """
+    target, suffix = checked_target(path, WRITERS)
+    store_volumes(Stack([volume]), {target: WRITERS[suffix]}, warn)
+
+
+def store_scan(scan: Scan, path: str | PathLike[str], kind: str, report: Report) -> None:
     target, suffix = checked_target(path, SCAN_SUFFIXES)
-    scanner, faces = scan.scanner, scan.scanner.faces
-    keys: dict[str, Any] = {VERSION_KEY: SCAN_VERSION, "start_time": scanner.start_time}
-    keys |= stored_keys(scanner.eir, scanner.sampling_rate)
-    if faces:
-        keys |= {"normals": faces.normals, "face_width_axes": faces.width_axes}
-        keys |= {"face_diameter": faces.size[0]} if faces.shape == "circle" else {"face_size": faces.size}
-    with atomic_path(target) as scratch:
-        if suffix != ".npz":
-            write_ipasc(scan, scratch, keys)
-            return
-        keys |= {"extent": scan.extent} if scan.extent else {}
-        with scratch.open("wb") as file:
-            np.savez(
-                file,
-                signals=scan.signals,
-                positions=scanner.positions,
-                sampling_rate=scanner.sampling_rate,
-                sound_speed=scanner.sound_speed,
-                **keys,
-            )
+    with keeping_paths([target], kind, report) as (scratch,):
+        (write_plain if suffix == ".npz" else write_ipasc)(scan, scratch)
+
+
+def store_volumes(stack: Stack, targets: Mapping[Path, Writer], report: Report) -> None:
+    """No file is replaced until all have been written."""
+    with keeping_paths(list(targets), "image", report) as scratches:
+        for (target, write), scratch in zip(targets.items(), scratches, strict=True):
+            try:
+                write(stack, scratch)
+            except OSError as error:
+                error.filename = error.filename or str(target)
+                raise
+
+
+def warn(sentence: str) -> None:
+    warnings.warn(sentence, stacklevel=6)

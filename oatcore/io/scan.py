@@ -13,11 +13,28 @@ from oatcore.scanner import Scanner
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """One frame at one wavelength: ``signals[detector, sample]`` as floats, and its ``scanner``.
+    """One frame at one wavelength: signals, and the scanner that recorded them.
 
-    ``extent`` is the field of view ``(x0, x1, y0, y1, z0, z1)`` in metres, where the file gives one.
-    ``notes`` are sentences for the user on what was chosen, converted or assumed. ``channels`` numbers the
-    detectors as their file did, so that messages still name the right one after others have been dropped.
+    Parameters
+    ----------
+    signals : array_like, shape (detectors, samples)
+        In any unit, which the image will have too. Integers become floats.
+    scanner : Scanner
+        Where the detectors were, and when and how they listened.
+    extent : array_like, shape (6,), optional
+        The field of view ``(x0, x1, y0, y1, z0, z1)`` in metres, where the file gives one.
+    notes : tuple of str, default ()
+        Sentences for the user on what was chosen, converted, assumed or left unused.
+    channels : array_like of int, shape (detectors,), optional
+        The detectors' numbers in their file, so that messages still name the right one after others have
+        been dropped. By default they count from 0.
+    wavelength : float, optional
+        Of the light, in metres, where it is known.
+
+    Raises
+    ------
+    InputError
+        If the signals are not real, or do not have the scanner's shape.
     """
 
     signals: NDArray[np.floating]
@@ -25,6 +42,7 @@ class Scan:
     extent: tuple[float, ...] | None = None
     notes: tuple[str, ...] = ()
     channels: NDArray[np.intp] = None  # type: ignore[assignment]
+    wavelength: float | None = None
 
     def __post_init__(self) -> None:
         signals = np.asarray(self.signals)
@@ -41,5 +59,8 @@ class Scan:
             self,
             signals=signals.astype(np.result_type(signals, np.float32), copy=False),
             extent=None if self.extent is None else tuple(checked_extent(self.extent).ravel().tolist()),
+            wavelength=None
+            if self.wavelength is None
+            else checks.positive("the wavelength", self.wavelength),
             channels=np.asarray(self.channels) if numbered else np.arange(len(signals)),
         )

@@ -12,10 +12,25 @@ from oatcore.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """``image[x, y, z]``, the initial pressure in the signals' unit, on axes in metres.
+    """A reconstructed image, where it is, and how it was made.
 
-    ``residual`` is the norm of the signals that the image leaves unexplained, over the signals' norm.
-    ``settings`` records the run in values that JSON can hold, and ``notes`` are sentences for the user.
+    Parameters
+    ----------
+    image : array_like, shape (X, Y, Z)
+        The initial pressure, in the signals' unit.
+    x, y, z : array_like, shapes (X,), (Y,) and (Z,)
+        The image's axes, in metres.
+    residual : float, optional
+        The norm of the signals that the image leaves unexplained, over the signals' norm.
+    settings : dict, default {}
+        A record of the run, in values that JSON can hold.
+    notes : tuple of str, default ()
+        Sentences for the user.
+
+    Raises
+    ------
+    InputError
+        If the image is not real, or does not have the axes' shape.
     """
 
     image: NDArray[np.floating]

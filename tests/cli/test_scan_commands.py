@@ -10,7 +10,7 @@ from PIL import Image
 
 import oatcore as oat
 from oatcore.cli import main
-from oatcore.io import _volume_files
+from oatcore.io import WRITERS
 
 SMALL = "--extent=-4mm,4mm,-4mm,4mm,-2mm,2mm --spacing 0.5mm"
 
@@ -161,7 +161,7 @@ def test_a_run_cut_short_while_writing_changes_nothing(run, monkeypatch, mishap)
         path.write_bytes(b"half")
         mishap()
 
-    monkeypatch.setitem(_volume_files.WRITERS, ".h5", half_write)
+    monkeypatch.setitem(WRITERS, ".h5", half_write)
     Path("a.npz").write_bytes(b"earlier")
     # A test run in the background inherits an ignored Ctrl-C.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

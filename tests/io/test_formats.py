@@ -10,6 +10,7 @@ import pytest
 import scipy.io
 
 import oatcore as oat
+from oatcore.io import Stack
 
 FREQUENCIES = np.linspace(0, 4.9e6, 50)
 
@@ -316,24 +317,27 @@ def test_nibabel_finds_the_source_where_it_is(clean, tmp_path):
     oat.write_volume(clean, tmp_path / "image.nii.gz")
     image = nibabel.load(tmp_path / "image.nii.gz")
     peak = np.unravel_index(image.get_fdata().argmax(), image.shape)
-    assert image.header.get_xyzt_units()[0] == "meter"
-    assert nibabel.affines.apply_affine(image.affine, peak) == pytest.approx((1e-3, -2e-3, 3e-3), abs=1e-8)
+    assert image.header.get_xyzt_units()[0] == "mm"
+    assert nibabel.affines.apply_affine(image.affine, peak) == pytest.approx((1, -2, 3), abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["a.npz", "a.nii", "a.h5"])
 def test_a_newer_volume_is_refused(clean, tmp_path, monkeypatch, name):
     with monkeypatch.context() as patch:
-        patch.setattr("oatcore.io._volume_files._VERSION", 2)
+        patch.setattr("oatcore.io._formats.nifti.VOLUME_VERSION", 3)
+        record = Stack.record.fget
+        patch.setattr(Stack, "record", property(lambda stack: record(stack) | {"oatcore_volume_version": 3}))
         oat.write_volume(clean, tmp_path / name)
-    with pytest.raises(oat.InputError, match=r"version 2.*upgrade"):
+    with pytest.raises(oat.InputError, match=r"version 3.*upgrade"):
         oat.read_volume(tmp_path / name)
 
 
 @pytest.mark.parametrize("name", ["a.npz", "a.hdf5"])
 def test_a_newer_scan_is_refused(scan, tmp_path, monkeypatch, name):
-    monkeypatch.setattr("oatcore.io._writing.SCAN_VERSION", 2)
-    oat.write_scan(scan, tmp_path / name)
-    with pytest.raises(oat.InputError, match=r"version 2.*upgrade"):
+    monkeypatch.setattr("oatcore.io._formats.plain.SCAN_VERSION", 3)
+    oat.write_scan(replace(scan, scanner=replace(scan.scanner, gains=np.ones(72))), tmp_path / name)
+    monkeypatch.undo()
+    with pytest.raises(oat.InputError, match=r"version 3.*upgrade"):
         oat.read_scan(tmp_path / name)
 
 

@@ -2,7 +2,7 @@
 
 import re
 import uuid
-from functools import cached_property
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +16,29 @@ from oatcore.eir import SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.io import _units
-from oatcore.io._containers import Variable, reading, text
-from oatcore.io._contents import Contents, Found, Positions
+from oatcore.io._formats.contents import Contents
+from oatcore.io._formats.hdf5 import writing_hdf5
+from oatcore.io._formats.plain import own_keys
+from oatcore.io._formats.stored import Found, Positions
+from oatcore.io._formats.variable import Variable, reading, text
 from oatcore.io.scan import Scan
 
 _SIGNALS = "binary_time_series_data"
 _DETECTORS = "meta_data_device/detectors"
-_NAMES = {
-    "signals": _SIGNALS,
-    "sampling_rate": "meta_data.ad_sampling_rate",
-    "sound_speed": "meta_data.speed_of_sound",
-    "wavelengths": "meta_data.acquisition_wavelengths",
-    "extent": "meta_data_device.general.field_of_view",
+# Stands for a key of every detector.
+_EACH = "meta_data_device.detectors.*."
+_ROLES = {
+    _SIGNALS: "signals",
+    "meta_data.ad_sampling_rate": "sampling_rate",
+    "meta_data.acquisition_wavelengths": "wavelengths",
+    "meta_data.acquisition_optical_wavelengths": "wavelengths",
+    "meta_data.element_dependent_gain": "gains",
 }
+# The signals' own shape is trusted over "sizes", and the detectors' responses and sizes get remarks.
+_ASIDE = re.compile(
+    r"illuminators|\.(sizes|regions_of_interest|measurement_timestamps|temperature_control|"
+    r"frequency_response$|detector_geometry|detector_orientation)"
+)
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -37,21 +47,54 @@ def natural_order(name: str) -> list[tuple[int, str]]:
 
 
 class IpascContents(Contents):
+    own_prefix = "meta_data."
+
+    def __init__(
+        self,
+        path: Path,
+        kind: str,
+        everything: Mapping[str, Variable],
+        chosen: Mapping[str, str],
+        ignored: Collection[str] = (),
+    ) -> None:
+        super().__init__(path, kind, everything, chosen, ignored)
+        with reading(path), h5py.File(path) as file:
+            self._ids = sorted(file.get(_DETECTORS, ()), key=natural_order)
+            self._keys = {key for name in self._ids[:1] + self._ids[-1:] for key in file[_DETECTORS][name]}
+            lit = len(file.get("meta_data_device/illuminators", ()))
+        for name in [_EACH + key for key in sorted(self._keys)] + ["meta_data_device.illuminators.*"] * (
+            lit > 0
+        ):
+            self.everything[name] = Variable(name, (), np.dtype(object), np.zeros)
+        # Most such files give sizes, and modelling them is costly.
+        self.faces_on_request = self.own.version is None
+
     @staticmethod
-    def recognises(variables: dict[str, Variable]) -> bool:
+    def recognises(variables: Mapping[str, Variable]) -> bool:
         return _SIGNALS in variables
 
-    def own(self, key: str) -> NDArray | None:
-        return super().own(f"meta_data.{key}")
+    def role_of(self, variable: Variable) -> str | None:
+        return _ROLES.get(variable.name) or super().role_of(variable)
 
-    def named(self, role: str, candidates: list[Variable]) -> Variable | None:
-        standard = [v for v in candidates if v.name == _NAMES.get(role)]
-        if standard and role not in self.chosen:
-            return standard[0]
-        return super().named(role, candidates)
+    def is_aside(self, variable: Variable) -> bool:
+        is_unknown = _ROLES.get(variable.name) == "wavelengths" and self.wavelengths() is None
+        return is_unknown or bool(_ASIDE.search(variable.name))
 
     def declared_axes(self, rank: int) -> tuple[str, ...] | None:
         return ("detector", "sample", "wavelength", "frame")[:rank] if 2 <= rank <= 4 else None
+
+    def signals(self) -> Found[Variable]:
+        for variable in self.heeded:
+            if (
+                variable.name == "meta_data.dimensionality"
+                and variable.is_text
+                and variable.text() == "space"
+            ):
+                raise InputError(
+                    f"{variable} says that {self.path} holds an image in space, not signals in time; "
+                    f"if that is wrong, pass over it with {_units.option('ignore')}"
+                )
+        return super().signals()
 
     def positions(self, signals: Variable | None = None) -> Found[Positions] | None:
         if "positions" in self.chosen:
@@ -64,32 +107,41 @@ class IpascContents(Contents):
                 raise InputError(
                     f"detector {name!r} has no position: give all positions with {_units.option('detectors')}"
                 )
-        return Found(Positions(np.array(rows), by_rows=True), "the IPASC detectors")
+        return Found(Positions(np.array(rows), by_rows=True, by_columns=True), (f"{_EACH}detector_position",))
 
-    def normals(self) -> NDArray[np.float64] | None:
+    def normals(self) -> Found[NDArray] | None:
         rows = self._of_each("detector_orientation")
-        return np.array(rows) if rows and all(row is not None and row.size == 3 for row in rows) else None
-
-    def faces(self) -> Faces | None:
-        if self.version is not None:
-            return super().faces()
-        sizes, normals = self._of_each("detector_geometry"), self.normals()
-        if normals is None or sizes[0] is None:
+        if not rows or any(row is None or row.size != 3 for row in rows):
             return None
-        if not all(size is not None and np.array_equal(size, sizes[0]) for size in sizes):
-            raise InputError(f"the detectors differ in size: give one size with {_units.option('faces')}")
-        shape, size = self._geometry_type, sizes[0]
-        if shape in ("CIRCULAR", "CIRCLE"):
-            return Faces("circle", (2 * size[0], 2 * size[0]), normals)
-        if shape == "CUBOID" and size.size == 3:
-            # The thinnest side is the depth. IPASC does not say how a face is turned about its normal.
-            width, height = np.delete(size, 2 - np.argmin(size[::-1]))
-            return Faces("rectangle", (width, height), normals)
-        raise InputError(
-            f"the detectors' shape {shape!r} is not flat: give one with {_units.option('faces')}"
-        )
+        return Found(np.array(rows), (f"{_EACH}detector_orientation",))
 
-    def magnitude_response(self, sampling_rate: float) -> SampledEIR | None:
+    def faces(self, normals: NDArray[np.float64] | None = None) -> Found[Faces] | None:
+        if self.own.version:
+            return super().faces()
+        sizes = self._of_each("detector_geometry")
+        if normals is None or not sizes or (size := sizes[0]) is None or not size.size:
+            return None
+        if not all(each is not None and np.array_equal(each, size) for each in sizes):
+            raise InputError(f"the detectors differ in size: give one size with {_units.option('faces')}")
+        shape, names = self._geometry_type, (f"{_EACH}detector_geometry", f"{_EACH}detector_geometry_type")
+        _units.plausible_length(float(size.max()), "the detectors' size", "faces", 0.1)
+        if shape in ("CIRCULAR", "CIRCLE"):
+            return Found(Faces("circle", (2 * size[0], 2 * size[0]), normals), names)
+        if shape not in ("CUBOID", "RECTANGLE") or size.size not in (2, 3):
+            raise InputError(
+                f"the detectors' shape {shape!r} is not flat: give one with {_units.option('faces')}"
+            )
+        if size.size == 3 and size[0] == size[2] and 0.1 * size[0] < size[1] < size[0]:
+            raise InputError(
+                f"the detectors' sides, {', '.join(f'{side * 1e3:g}' for side in size)} mm, may be "
+                "a square's or, as k-Wave writes them, length, width and length: give "
+                f"rectangle:WIDTH,HEIGHT with {_units.option('faces')}"
+            )
+        # The thinnest side is the depth. IPASC does not say how a face is turned about its normal.
+        width, height = np.delete(size, 2 - np.argmin(size[::-1])) if size.size == 3 else size
+        return Found(Faces("rectangle", (width, height), normals), names)
+
+    def magnitude_response(self, sampling_rate: float) -> Found[SampledEIR] | None:
         tables = [table for table in self._of_each("frequency_response", flat=False) if table is not None]
         if not tables:
             return None
@@ -101,26 +153,20 @@ class IpascContents(Contents):
             at, gain = checks.frozen_array("the frequency response", table if len(table) == 2 else table.T)
             _units.plausible_frequency(at.max(), "the frequency response's last frequency", "eir")
             gains.append(np.interp(frequencies, np.sort(at), gain[np.argsort(at)], left=0, right=0))
-        return SampledEIR(fft.fftshift(fft.irfft(np.mean(gains, axis=0))), sampling_rate, 256)
+        eir = SampledEIR(fft.fftshift(fft.irfft(np.mean(gains, axis=0))), sampling_rate, 256)
+        return Found(eir, (f"{_EACH}frequency_response",))
 
     def remarks(self) -> dict[str, str]:
-        if self.version is not None or not self._ids:
+        if self.own.version:
             return {}
-        with reading(self.path), h5py.File(self.path) as file:
-            keys = set(file[_DETECTORS][self._ids[0]])
         remarks = {}
-        if "frequency_response" in keys:
+        if "frequency_response" in self._keys:
             remarks["eir"] = (
                 "The file's frequency response has no phase and is not used; --eir zero-phase uses it."
             )
-        if {"detector_geometry", "detector_orientation"} <= keys:
+        if {"detector_geometry", "detector_orientation"} <= self._keys:
             remarks["faces"] = "The detectors are taken as points; --faces stored uses the file's sizes."
         return remarks
-
-    @cached_property
-    def _ids(self) -> list[str]:
-        with reading(self.path), h5py.File(self.path) as file:
-            return sorted(file.get(_DETECTORS, ()), key=natural_order)
 
     @property
     def _geometry_type(self) -> str:
@@ -137,7 +183,11 @@ class IpascContents(Contents):
                     dataset = h5py.h5d.open(file.id, f"{_DETECTORS}/{name}/{key}".encode())
                 except KeyError:
                     dataset = None
-                if dataset is None or dataset.dtype.kind not in "iuf":
+                if (
+                    dataset is None
+                    or dataset.dtype.kind not in "iuf"
+                    or np.prod(dataset.shape, dtype=float) > 1e6
+                ):
                     rows.append(None)
                     continue
                 row = np.empty(dataset.shape)
@@ -146,8 +196,8 @@ class IpascContents(Contents):
         return rows
 
 
-def write_ipasc(scan: Scan, path: Path, extras: dict[str, Any]) -> None:
-    """Write the standard's fields, with ``extras`` beside them for what it has no field for."""
+def write_ipasc(scan: Scan, path: Path) -> None:
+    """Write the standard's fields, with our own keys beside them for what it has no field for."""
     scanner, faces = scan.scanner, scan.scanner.faces
     data = scan.signals[:, :, None, None]
     acquisition = {
@@ -159,6 +209,8 @@ def write_ipasc(scan: Scan, path: Path, extras: dict[str, Any]) -> None:
         "sizes": np.array(data.shape),
         "ad_sampling_rate": scanner.sampling_rate,
         "speed_of_sound": scanner.sound_speed,
+        # Readers expect the field, and 0 says that it is not known.
+        "acquisition_wavelengths": np.array([scan.wavelength or 0.0]),
     }
     general = {
         "unique_identifier": str(uuid.uuid4()),
@@ -168,16 +220,16 @@ def write_ipasc(scan: Scan, path: Path, extras: dict[str, Any]) -> None:
         "num_illuminators": 0,
     }
     shared: dict[str, Any] = {}
-    if scanner.eir:
+    if scanner.eir and not scanner.eirs:
         frequencies = np.linspace(0, scanner.sampling_rate / 2, 129)
         shared["frequency_response"] = np.stack([frequencies, np.abs(scanner.eir.spectrum(frequencies))])
     if faces:
         circle = faces.shape == "circle"
         shared["detector_geometry_type"] = "CIRCULAR" if circle else "CUBOID"
         shared["detector_geometry"] = faces.size[0] / 2 if circle else np.array([*faces.size, 0.0])
-    with h5py.File(path, "w") as file:
+    with writing_hdf5(path) as file:
         file[_SIGNALS] = data
-        file.create_group("meta_data").update(acquisition | extras)
+        file.create_group("meta_data").update(acquisition | own_keys(scan))
         file.create_group("meta_data_device/general").update(general)
         file.create_group("meta_data_device/illuminators")
         for index, position in enumerate(scanner.positions):

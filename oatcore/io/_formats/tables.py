@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from oatcore.errors import InputError
 from oatcore.io import _units
+from oatcore.io._formats.variable import Variable
 
 _LARGEST_FILE = 200e6
 _UNIT = "|".join([*_units.UNITS["length"], *_units.UNITS["time"], "V", "mV", "Pa"])
@@ -35,18 +36,42 @@ class Table:
     title: str = ""
 
     def words(self, column: int) -> list[str]:
-        spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", self.headings[column])
-        return re.findall(r"[a-z]+", spaced.lower())
+        spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", self.headings[column]).lower()
+        return re.findall(r"[a-z]+", re.sub(r"(?<=[(\[/_ ])in(?=[)\]\s]*$)", "inch", spaced))
+
+    def label(self, column: int) -> str:
+        heading = " ".join(self.headings[column].split())
+        return f"column {column + 1}{heading and ', '}{heading[:40]}"
+
+    def variables(self) -> dict[str, Variable]:
+        return {self.label(c): Variable.holding(self.label(c), v) for c, v in enumerate(self.values.T)}
+
+    def counts(self, column: int) -> bool:
+        """Whether a column could number the rows: whole, not negative, and never twice the same."""
+        values = self.values[:, column]
+        return bool((values == np.round(np.abs(values))).all()) and len(np.unique(values)) == len(values)
+
+    def has_unit(self, column: int, kind: str) -> bool:
+        return any(_units.factor(word, kind) for word in self.words(column))
 
     def unit(self, column: int, kind: str) -> float | None:
         """The SI value of the unit that the column's heading, or else the title, declares."""
         # A title's "radius 40 mm" declares nothing, unlike its "in mm" or "(mm)".
         declared = re.findall(r"(?:[(\[]|\bin\s|\bunits?\b\W*)\s*([a-z]+)\b", self.title.lower())
-        for words in (self.words(column), declared):
-            scales = {_units.factor(word, kind) for word in words} - {None}
-            if len(scales) == 1:
-                return scales.pop()
-        return None
+        own, above = (
+            {scale: word for word in words if (scale := _units.factor(word, kind))}
+            for words in (self.words(column), declared)
+        )
+        units = own | (above if len(above) == 1 else {})
+        if len(units) > 1:
+            raise InputError(
+                f"{self.label(column)!r} is said to be both in {' and in '.join(units.values())}"
+            )
+        for inside in re.findall(r"[(\[]([^)\]]*)[)\]]", self.headings[column].lower()):
+            is_multiple = own and re.search(r"\d", inside) and any(word in inside for word in own.values())
+            if is_multiple or (not own and re.fullmatch(r"\s*([^\d\s]{1,4}|(pix|vox|grid).*)\s*", inside)):
+                raise InputError(f"{self.label(column)!r} is in {inside!r}, which is no known unit of {kind}")
+        return next(iter(units), None)
 
 
 @dataclass(frozen=True)
@@ -65,7 +90,7 @@ def read_table(path: Path, *, least_columns: int = 1) -> Table:
         for number, line in enumerate(_decoded(path).splitlines(), start=1)
         if re.search(r"\w", line) and not re.fullmatch(r'"?sep=."?\s*', line, re.IGNORECASE)
     ]
-    rows = _split(path, lines, least_columns)
+    rows = _without_pandas_heading(_split(path, lines, least_columns))
     columns = Counter(row.numeric for row in reversed(rows) if row.numeric).most_common(1)[0][0]
     data = [row for row in rows if row.numeric == columns]
     above = [row for row in rows if row.line < data[0].line]
@@ -77,6 +102,8 @@ def read_table(path: Path, *, least_columns: int = 1) -> Table:
             )
     values = _numbers(path, data, columns)
     heads = [row for row in above if _is_heading(row, columns, len(data[0].cells))]
+    # A title may happen to have as many cells, so the names are the last row that is not one of units.
+    heads = [row for row in heads if not _holds_units(row)][-1:] + [row for row in heads if _holds_units(row)]
     title = " ".join(row.text for row in above if row not in heads or len(columns) == 1)
     units = [_unit_in_cells(path, data, column) for column in columns]
     if len(data) <= 4 and len(columns) > max(len(data), 4 if len(data) > 1 else 1) and not heads:
@@ -144,6 +171,16 @@ def _split(path: Path, lines: list[tuple[int, str]], least_columns: int) -> list
     return [_row(*line, delimiter) for line in lines]
 
 
+def _without_pandas_heading(rows: list[_Row]) -> list[_Row]:
+    """Pandas heads unnamed columns 0, 1, 2, and shows by its way with numbers that these are no data."""
+    first, *others = [row for row in rows if row.numeric] or rows
+    cells = [row.cells[i] for row in others for i in row.numeric]
+    counts = first.cells == [str(i) for i in range(len(first.cells))]
+    has_point = any(re.search(r"[.,]0$", cell) for cell in cells)
+    no_bare = len(first.cells) > 2 and cells and not any(re.fullmatch(r"[+-]?\d+", cell) for cell in cells)
+    return [row for row in rows if row is not first] if counts and (has_point or no_bare) else rows
+
+
 def _commas_part(rows: list[_Row], least_columns: int) -> bool:
     """Whether lines such as ``3,25`` are two numbers, rather than one with a decimal comma."""
     rows = [row for row in rows if row.numeric]
@@ -197,6 +234,10 @@ def _is_heading(row: _Row, columns: tuple[int, ...], width: int) -> bool:
     cells = len(row.cells)
     fits = columns[-1] < cells <= max(width, columns[-1] + 2) or (cells == columns[-1] and cells > 1)
     return fits and not row.numeric
+
+
+def _holds_units(row: _Row) -> bool:
+    return any(re.fullmatch(rf"{_UNIT}|in|[(\[].*[)\]]", cell, re.IGNORECASE) for cell in row.cells)
 
 
 def _numbers(path: Path, rows: list[_Row], columns: tuple[int, ...]) -> NDArray[np.float64]:

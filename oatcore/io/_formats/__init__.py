@@ -1,0 +1,1 @@
+"""What a file holds, one format a file. Nothing here knows the caller's options."""

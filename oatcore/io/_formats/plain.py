@@ -1,0 +1,116 @@
+"""oatcore's own keys: the plain ``.npz`` scan, and what is added to IPASC's fields."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from oatcore.eir import EIR, GaussianEIR, SampledEIR
+from oatcore.errors import InputError
+from oatcore.faces import Faces
+from oatcore.io import _units
+from oatcore.io._formats.inventory import Inventory
+from oatcore.io._formats.stored import Found, Response
+from oatcore.io._formats.variable import check_version
+from oatcore.io.scan import Scan
+
+# Version 2 adds the keys of detectors that differ, and is written only with them.
+SCAN_VERSION = 2
+_VERSION_KEY = "oatcore_scan_version"
+_TIMING = ("sampling_rate", "time_zero", "normalise")
+
+
+class OwnKeys:
+    def __init__(self, file: Inventory, prefix: str) -> None:
+        self._file, self._prefix = file, prefix
+
+    @property
+    def version(self) -> Found[NDArray] | None:
+        if found := self.array(_VERSION_KEY):
+            check_version(self._file.path, found.value, SCAN_VERSION)
+        return found
+
+    def array(self, key: str) -> Found[NDArray] | None:
+        variable = self._file.variables.get(self._prefix + key)
+        return Found(variable.load(), (variable.name,)) if variable else None
+
+    def gaussian(self) -> Found[GaussianEIR] | None:
+        if (found := self._numbers("eir_gaussian", 2)) is None:
+            return None
+        for value in found.value:
+            _units.plausible_frequency(value, f"a frequency in {found.origin}", "eir")
+        return Found(GaussianEIR(*found.value), found.names)
+
+    def timed(self, values: NDArray, key: str) -> Found[Response]:
+        """The samples of an EIR with the timing that is stored beside ``key``."""
+        found = [self._numbers(f"{key}_{part}", 1) for part in _TIMING]
+        rate, zero, normalise = (each.value[0] if each else None for each in found)
+        names = tuple(each.names[0] for each in found if each)
+        return Found(Response(values, rate, zero, normalise != 0), names)
+
+    def faces(self) -> Found[Faces] | None:
+        size, diameter = self._numbers("face_size", 2), self._numbers("face_diameter", 1)
+        normals, axes = self.array("normals"), self.array("face_width_axes")
+        if size and diameter:
+            raise InputError(f"the faces have both {size.origin} and {diameter.origin}: keep one of them")
+        if normals is None or (sides := size or diameter) is None:
+            return None
+        width, height = sides.value[0], sides.value[-1]
+        _units.plausible_length(max(width, height), f"the size in {sides.origin}", "faces", 0.1)
+        faces = Faces("rectangle" if size else "circle", (width, height), normals.value, axes and axes.value)  # type: ignore[arg-type]
+        return Found(faces, sides.names + normals.names + (axes.names if axes else ()))
+
+    def _numbers(self, key: str, count: int) -> Found[list[float]] | None:
+        if (found := self.array(key)) is None:
+            return None
+        if found.value.size != count:
+            raise InputError(f"{key!r} in {self._file.path} must hold {count} number(s)")
+        return Found(found.value.ravel().astype(np.float64).tolist(), found.names)
+
+
+def own_keys(scan: Scan) -> dict[str, Any]:
+    """All that IPASC has no field for."""
+    scanner, faces, eir = scan.scanner, scan.scanner.faces, scan.scanner.eir
+    keys: dict[str, Any] = {
+        _VERSION_KEY: SCAN_VERSION if scanner.detectors_differ else 1,
+        "start_time": scanner.start_time,
+        "detector_gains": scanner.gains,
+        "detector_delays": scanner.delays,
+    }
+    if isinstance(eir, GaussianEIR):
+        keys["eir_gaussian"] = np.array([eir.centre, eir.width])
+    elif isinstance(eir, SampledEIR):
+        keys |= _sampled("eir", eir.values, eir.sampling_rate, eir.time_zero, int(eir.normalise))
+    elif eir:
+        taps = _taps([eir], scanner.sampling_rate)
+        keys |= _sampled("eir", taps[0], scanner.sampling_rate, taps.shape[1] // 2, 0)
+    if scanner.eirs:
+        taps = _taps(scanner.eirs, scanner.sampling_rate)
+        keys |= _sampled("detector_eirs", taps, scanner.sampling_rate, taps.shape[1] // 2, 0)
+    if faces:
+        keys |= {"normals": faces.normals, "face_width_axes": faces.width_axes}
+        keys |= {"face_diameter": faces.size[0]} if faces.shape == "circle" else {"face_size": faces.size}
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def write_plain(scan: Scan, path: Path) -> None:
+    scanner = scan.scanner
+    keys: dict[str, Any] = {"signals": scan.signals, "extent": scan.extent, "wavelengths": scan.wavelength}
+    keys |= {key: getattr(scanner, key) for key in ("positions", "sampling_rate", "sound_speed")}
+    with path.open("wb") as file:
+        np.savez(file, **{key: value for key, value in keys.items() if value is not None} | own_keys(scan))
+
+
+def _sampled(key: str, values: NDArray, *timing: float) -> dict[str, Any]:
+    return {key: values} | {f"{key}_{part}": value for part, value in zip(_TIMING, timing, strict=True)}
+
+
+def _taps(eirs: Sequence[EIR], rate: float) -> NDArray[np.float64]:
+    """Each EIR as a digital filter, with time zero at its middle."""
+    half = max(256, math.ceil(max(eir.reach for eir in eirs) * rate))
+    frequencies = fft.rfftfreq(2 * half + 1, 1 / rate)
+    return np.roll(fft.irfft([eir.spectrum(frequencies) for eir in eirs], 2 * half + 1), half, axis=1)

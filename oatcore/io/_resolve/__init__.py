@@ -1,0 +1,1 @@
+"""From what a file holds and the caller's options to a scan."""

@@ -1,0 +1,192 @@
+"""Which axis of a stored array of signals is which."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oatcore.errors import InputError
+from oatcore.io._formats.contents import Contents
+from oatcore.io._formats.stored import Found
+from oatcore.io._formats.variable import Variable
+from oatcore.io._resolve import quadrature
+from oatcore.io._resolve.request import Request
+from oatcore.io._units import option
+
+# An axis of length one that means nothing has the empty name.
+Axes = tuple[str, ...]
+_NAMES = ("frame", "wavelength", "view", "detector", "sample")
+_SYNONYMS = {"element": "detector", "channel": "detector", "time": "sample", "measurement": "frame"}
+
+
+def axes_of(request: Request, contents: Contents, signals: Variable, positions: NDArray[np.float64]) -> Axes:
+    given, count = request.given, positions.size // 3
+    turning = given.rotation is not None
+    if given.axes is not None:
+        axes = _parsed(given.axes, signals)
+    else:
+        axes = contents.declared_axes(len(signals.shape)) or ()
+        if not axes or length(axes, signals.shape, "detector") != count:
+            axes = _guessed(request, contents, signals, positions)
+            if not turning:
+                quadrature.refuse_pairs(request, contents, signals, axes)
+    if turning and "view" not in axes:
+        if "frame" not in axes:
+            raise InputError(f"a rotation is given, but the signals {signals} have no axis of views")
+        axes = tuple("view" if axis == "frame" else axis for axis in axes)
+    declared = contents.declared_axes(len(signals.shape)) or ("detector", "sample")
+    if given.axes is None and axes != declared:
+        order = ", ".join(filter(None, axes))
+        request.notes.append(f"The signals {signals} were read as [{order}]; --axes changes that.")
+    rows = length(axes, signals.shape, "detector", "detector" if turning else "view")
+    if rows != count:
+        hint = f"; for those of one view, give {option('rotation')}" if "view" in axes and not turning else ""
+        raise InputError(
+            f"the signals {signals} have {rows} detectors, but there are {count} positions{hint}"
+        )
+    _check_counts(request, contents, signals, axes)
+    return axes
+
+
+def _guessed(request: Request, contents: Contents, signals: Variable, positions: NDArray[np.float64]) -> Axes:
+    given, shape = request.given, signals.shape
+    # The plain format is [detector, sample], which stands unless the data cast doubt on it.
+    if (
+        shape == (positions.size // 3,) * 2
+        and contents.is_plain
+        and _rows_look_like_detectors(signals.load())
+    ):
+        request.notes.append("The signals are square, and were read as [detector, sample].")
+        return ("detector", "sample")
+    axes = _inferred(signals, positions, given.rotation)
+    listed = contents.wavelengths()
+    frames, colours = (length(axes, shape, name) for name in ("frame", "wavelength"))
+    counted = listed is not None and len(listed.value) == frames > 1 and frames != colours
+    asked = given.wavelength and not (given.wavelength == given.frame == "all")
+    if "wavelength" not in axes:
+        counted = given.rotation is None and given.frame in (None, 0, "all") and bool(counted or asked)
+    return tuple({"frame": "wavelength", "wavelength": "frame"}.get(a, a) for a in axes) if counted else axes
+
+
+def _check_counts(request: Request, contents: Contents, signals: Variable, axes: Axes) -> None:
+    """A stored number of samples or detectors says again what the signals' shape says."""
+    groups = {"sample": ["sample"], "detector": ["view detector", "detector", "view"]}
+    for name, choices in groups.items():
+        lengths = [length(axes, signals.shape, *group.split()) for group in choices]
+        for variable in contents.with_role(f"{name}_count", lambda v: v.is_numeric and v.size == 1):
+            if (stated := variable.load().flat[0]) not in lengths:
+                raise InputError(
+                    f"{variable} counts {stated:g} {name}s, but the signals {signals} have {lengths[0]}: "
+                    f"check --axes and what was cut from the record, or pass over it with {option('ignore')}"
+                )
+            contents.use(Found(None, (variable.name,)), "a check of the signals' shape")
+
+
+def _parsed(axes: str | Sequence[str], signals: Variable) -> Axes:
+    words = axes.replace(",", " ").split() if isinstance(axes, str) else list(axes)
+    singular = [str(word).lower().removesuffix("s") for word in words]
+    names = [_SYNONYMS.get(word, word) for word in singular]
+    if len(set(names)) < len(names) or not (
+        {"sample"} <= set(names) <= set(_NAMES) and {"detector", "view"} & set(names)
+    ):
+        raise InputError(
+            f"the axes must name detector and sample, and may name view, wavelength and frame, not {axes!r}"
+        )
+    if len(names) == len(signals.shape):
+        return tuple(names)
+    if len(names) == len(signals.lengths):
+        return tuple(names.pop(0) if length > 1 else "" for length in signals.shape)
+    raise InputError(f"{len(names)} axes are named, but the signals are {signals}")
+
+
+def length(axes: Axes, shape: tuple[int, ...], *names: str) -> int:
+    return math.prod(n for axis, n in zip(axes, shape, strict=True) if axis in names)
+
+
+def _inferred(signals: Variable, positions: NDArray[np.float64], rotation: float | None) -> Axes:
+    """The one reading that fits ``positions`` (``[..., 3]``)."""
+    shape, count = signals.shape, positions.size // 3
+    if len(shape) < 2:
+        raise InputError(f"the signals {signals} need an axis of detectors and an axis of samples")
+    singles = [(i,) for i, n in enumerate(shape) if n == count]
+    pairs = [(i, i + 1) for i, (a, b) in enumerate(itertools.pairwise(shape)) if a * b == count > max(a, b)]
+    groups: list[tuple[int, ...]] = [*singles[:1]] if count == 1 else [*singles, *pairs]
+    if count == 1 and rotation is not None and not groups:
+        # One transducer that is turned needs no axis of its own.
+        groups = [()]
+    readings = [(g, s) for g in groups for s in _sample_axes(shape, g)]
+    if not readings:
+        raise InputError(
+            f"there are {count} detector positions, but no axis of the signals {signals} matches"
+        )
+    # A short axis beside a far longer one counts frames, not samples.
+    longest = max(shape[sample] for _, sample in readings)
+    readings = [(g, s) for g, s in readings if shape[s] >= min(128, longest / 2)]
+    choices = [_named(shape, group, sample, positions) for group, sample in readings]
+    if rotation:
+        turns = {c: length(c, shape, "frame") * abs(rotation) / (2 * np.pi) for c in choices}
+        choices = [choice for choice in choices if abs(turns[choice] - 1) < 0.02] or choices
+    if len(choices) > 1:
+        listed = " or ".join(",".join(filter(None, choice)) for choice in choices[:4])
+        listed = listed if rotation is None else listed.replace("frame", "view")
+        raise InputError(
+            f"the signals {signals} can be read in more than one way, so it is ambiguous which axis is the "
+            f"detectors and which the samples: say which with {option('axes')}, as {listed}"
+        )
+    return choices[0]
+
+
+def _rows_look_like_detectors(signals: NDArray) -> bool:
+    """Whether the rows' energies are far more even than the columns', as those of detectors are."""
+    values = np.nan_to_num(signals.astype(np.float64), posinf=0, neginf=0)
+    values /= np.abs(values).max() or 1.0
+    energy = (values - np.median(values)) ** 2
+    return np.array_equal(values, values.T) or bool(2 * energy.sum(axis=1).std() < energy.sum(axis=0).std())
+
+
+def _sample_axes(shape: tuple[int, ...], group: tuple[int, ...]) -> list[int]:
+    return [i for i, n in enumerate(shape) if i not in group and n > 1]
+
+
+def _named(
+    shape: tuple[int, ...], group: tuple[int, ...], sample: int, positions: NDArray[np.float64]
+) -> Axes:
+    names = {sample: "sample"} | dict.fromkeys(group, "detector")
+    if len(group) == 2:
+        view, element = _view_and_element(shape, group, sample, positions)
+        names |= {view: "view", element: "detector"}
+    rest = [i for i in range(len(shape)) if i not in names]
+    if len(rest) > 2:
+        rest = [i for i in rest if shape[i] > 1]
+    if len(rest) > 2:
+        raise InputError(f"the signals have too many axes ({len(shape)}) for frames and wavelengths")
+    if len(rest) == 2:
+        # Frames are outermost: first in PATATO's order, last in IPASC's.
+        names |= zip(rest, ("frame", "wavelength") if rest[0] == 0 else ("wavelength", "frame"), strict=True)
+    elif rest:
+        names[rest[0]] = "frame"
+    return tuple(names.get(i, "") for i in range(len(shape)))
+
+
+def _view_and_element(
+    shape: tuple[int, ...], pair: tuple[int, ...], sample: int, positions: NDArray[np.float64]
+) -> tuple[int, int]:
+    """Of two axes that together list the detectors, the slow one and the fast one."""
+    first, second = pair
+    if positions.ndim == 3:
+        if sorted(positions.shape[:2]) != sorted((shape[first], shape[second])):
+            raise InputError(f"the positions' shape {positions.shape} does not match the signals' {shape}")
+        return (first, second) if shape[first] == len(positions) else (second, first)
+    # A flat list repeats the array's shape in every view. Failing that, elements are next to the samples.
+    view, element = (first, second) if sample > second else (second, first)
+    if not _repeats_rigidly(positions, shape[element]) and _repeats_rigidly(positions, shape[view]):
+        return element, view
+    return view, element
+
+
+def _repeats_rigidly(positions: NDArray[np.float64], period: int) -> bool:
+    blocks = positions.reshape(-1, period, 3)
+    distances = np.linalg.norm(blocks - blocks[:, :1], axis=-1)
+    return bool(np.ptp(distances, axis=0).max() <= 1e-2 * distances.max())
