@@ -121,6 +121,9 @@ def test_a_page_works(name, page):
 
     page.set_viewport_size(PHONE)
     page.wait_for_function("document.documentElement.scrollWidth <= innerWidth", timeout=10_000)
+    # Figures are stored at twice their size. At 0.8 of it, a label of 9 points is still 9 pixels high.
+    scales = "images => images.map(i => 2 * i.getBoundingClientRect().width / i.naturalWidth)"
+    assert min(page.eval_on_selector_all(".cell_output figure img:visible", scales), default=1) >= 0.8
 
 
 def test_the_book_has_its_maths_sliders_and_views():
