@@ -30,6 +30,7 @@ parts:
       - file: chapters/other-methods
   - caption: Reference
     chapters:
+      - file: chapters/install
       - file: chapters/notation
       - file: chapters/instructors
       - file: chapters/api

@@ -59,5 +59,6 @@ def test_every_dependency_is_used():
     assert {re.match(r"[\w-]+", requirement)[0] for requirement in declared} <= used
 
 
-def test_the_version_is_the_one_to_cite():
+def test_the_version_is_the_one_to_cite_and_to_install():
+    assert f"oatcore-{oat.__version__}-py3" in (PACKAGE.parent / "chapters/install.md").read_text()
     assert f"version: {oat.__version__}" in (PACKAGE.parent / "CITATION.cff").read_text()

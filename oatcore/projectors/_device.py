@@ -19,8 +19,8 @@ from oatcore.projectors._pipeline.backend import Backend
 DEVICES = ("auto", "cpu", "cuda")
 
 _REMEDY = (
-    "A GPU needs NVIDIA's driver, the CUDA toolkit and the extra oatcore[cuda12] or oatcore[cuda13], "
-    "whichever matches the toolkit; the device 'cpu' needs none of them"
+    "A GPU needs NVIDIA's driver and the extra oatcore[cuda12] or oatcore[cuda13], "
+    "whichever matches the driver; the device 'cpu' needs neither"
 )
 
 

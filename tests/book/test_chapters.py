@@ -11,7 +11,7 @@ from oatcore.book._contents import Contents
 from oatcore.book._parameters import declared
 
 CONTENTS = Contents(ROOT)
-PROSE_ONLY = ("notation", "instructors", "api", "references")
+PROSE_ONLY = ("install", "notation", "instructors", "api", "references")
 EXECUTED = [name for name in CONTENTS.paths if name not in PROSE_ONLY]
 
 
