@@ -115,7 +115,7 @@ def test_a_broken_installation_is_named(part, cupy, monkeypatch):
     ]
     monkeypatch.setattr(owner, name, failing(ImportError(f"\n=====\nno {part}\nlibrary\n=====\n")))
     assert_warned_once(f"no {part} library")
-    with pytest.raises(InputError, match=rf"\(ImportError: no {part} library\).*CUDA toolkit"):
+    with pytest.raises(InputError, match=rf"\(ImportError: no {part} library\).*driver and the extra"):
         device_of("cuda")
 
 
