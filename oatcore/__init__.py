@@ -36,9 +36,11 @@ from oatcore.reconstruction import reconstruct
 from oatcore.sampling import mesh, sample, sampling_matrix
 from oatcore.scanner import Scanner
 from oatcore.solvers import (
+    BetaChoice,
     Penalty,
     Solution,
     cg,
+    choose_beta,
     coefficients_of,
     non_negative,
     sweep_beta,
@@ -50,6 +52,7 @@ __all__ = [
     "EIR",
     "AnalyticTrilinearProjector",
     "BandPass",
+    "BetaChoice",
     "BlobProjector",
     "ButterworthEIR",
     "DirectProjector",
@@ -78,6 +81,7 @@ __all__ = [
     "bad_channels",
     "band_pass",
     "cg",
+    "choose_beta",
     "coefficients_of",
     "default_extent",
     "default_spacing",

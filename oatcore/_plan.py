@@ -20,6 +20,8 @@ from oatcore.scanner import Scanner
 _BYTES_PER_VOXEL = 80
 _LEAST_BYTES_PER_POINT = 100
 _PROXIMAL_BYTES_PER_POINT = 280
+# For choose_beta's subspace, and for its candidates' images at a bounded sample of the points.
+_CHOICE_BYTES_PER_POINT, _CHOICE_BYTES_PER_SAMPLED, _MOST_SAMPLED = 720, 2000, 1 << 15
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Plan:
     # Where the extent and the spacing came from, if not from the caller.
     extent_origin: str = ""
     spacing_origin: str = ""
+    chooses_beta: bool = False
 
     @property
     def grid(self) -> Grid:
@@ -100,6 +103,9 @@ class Plan:
         # For its one projection, backprojection keeps no trilinear weights, and so costs what blobs do.
         model = "kb" if self.method == "backprojection" else self.model
         solver = _PROXIMAL_BYTES_PER_POINT * self.grid.size * (self.method in ("tv", "non-negative"))
+        if self.chooses_beta:
+            solver = _CHOICE_BYTES_PER_POINT * self.grid.size
+            solver += _CHOICE_BYTES_PER_SAMPLED * min(self.grid.size, _MOST_SAMPLED)
         # The residual is formed in double precision.
         residual = 16 * self.scanner.detectors * self.scanner.samples
         return image + estimate_memory(model, self.scanner, self.grid) + solver + residual
@@ -117,6 +123,7 @@ def planned(
     voxel: float | None = None,
     memory: float | None = None,
     method: str = "cg",
+    chooses_beta: bool = False,
 ) -> Plan:
     """The plan for a prepared scan, with a default for each None. One that would not fit is refused."""
     origins = _extent_origin(scan) if extent is None else "", " (the default)" if spacing is None else ""
@@ -131,7 +138,16 @@ def planned(
     model = checks.one_of("the model", model, MODELS)
     # The backprojection formula knows no faces.
     scanner = replace(scan.scanner, faces=None) if method == "backprojection" else scan.scanner
-    plan = Plan(scanner, model, tuple(bounds.ravel().tolist()), spacing, voxel / spacing, method, *origins)
+    plan = Plan(
+        scanner,
+        model,
+        tuple(bounds.ravel().tolist()),
+        spacing,
+        voxel / spacing,
+        method,
+        *origins,
+        chooses_beta,
+    )
     limit = available() if memory is None else checks.positive("the memory limit", memory)
     if (needed := plan.memory(limit)) > limit:
         raise InputError(

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oatcore import _notices
 from oatcore._plan import Plan, planned
 from oatcore._support import checks
 from oatcore._version import __version__
@@ -18,6 +19,7 @@ from oatcore.sampling import sample
 from oatcore.solvers import (
     Solution,
     cg,
+    choose_beta,
     coefficients_of,
     non_negative,
     total_variation,
@@ -44,7 +46,7 @@ def reconstruct(
     model: str | None = None,
     iterations: int | None = None,
     tolerance: float | None = None,
-    beta: float | None = None,
+    beta: float | Literal["auto"] | None = None,
     weight: float | None = None,
     x0: Volume | ArrayLike | None = None,
     device: str = "auto",
@@ -74,8 +76,9 @@ def reconstruct(
         The most iterations: by default 50 for ``"cg"``, and otherwise 100.
     tolerance : float, optional
         The solver's relative residual at which to stop, by default 1e-4.
-    beta : float, optional
+    beta : float or "auto", optional
         The smoothness penalty's weight for ``"cg"`` and ``"non-negative"``, as in `cg`; by default 0.
+        With ``"auto"``, `choose_beta` finds it, and the volume's settings and notes record the choice.
     weight : float, optional
         The total variation's weight for ``"tv"``, as in `total_variation`; by default 0.01.
     x0 : Volume or array_like, shape (x, y, z), optional
@@ -88,7 +91,7 @@ def reconstruct(
     progress : bool, default False
         Whether to show a progress bar.
     report : callable, optional
-        Called with a sentence for each choice, before the solver starts.
+        Called with a sentence for each choice as it is made, and for each setting that looks wrong.
 
     Returns
     -------
@@ -117,24 +120,38 @@ def reconstruct(
     require_finite(scan)
 
     # Backprojection has no model. Its image is read as trilinear to find the residual.
-    plan = planned(scan, options.pop("model", "trilinear"), extent, spacing, voxel, memory, method)
+    chooses = options.get("beta") == "auto"
+    plan = planned(scan, options.pop("model", "trilinear"), extent, spacing, voxel, memory, method, chooses)
     projector = plan.projector(device)
-    notes = [
+    notes: list[str] = []
+
+    def say(*sentences: str) -> None:
+        for sentence in sentences:
+            notes.append(sentence)
+            if report:
+                report(sentence)
+
+    say(
         *scan.notes,
         *channel_faults.warnings(scan),
         *plan.notes,
         f"Device: {projector.device}. Symmetries detected: {projector.symmetries}.",
-    ]
-    if report:
-        for note in notes:
-            report(note)
+        *_notices.on_grid(plan, scan.signals),
+    )
 
     start = {} if x0 is None else {"x0": _start(plan, projector, x0)}
+    if chooses:
+        choice = choose_beta(projector, scan.signals, progress=progress)
+        options["beta"] = choice.beta
+        say(*_notices.on_choice(plan, choice))
     coefficients, outcome = _solved(plan, projector, scan.signals, options | start, progress)
     outcome |= {"started_from": "x0"} if start else {}
+    outcome |= {"beta_from": "auto"} if chooses else {}
     residual = data_residual(projector, coefficients, scan.signals)
 
     image = _sampled(plan, projector, coefficients, scan.signals, progress)
+    if options.get("beta") == 0:
+        say(*_notices.on_image(plan, image))
     ran_on = {"device": projector.device, "symmetries": int(projector.symmetries), "oatcore": __version__}
     settings = {"method": method, **options, **outcome, **plan.settings, **ran_on}
     x, y, z = plan.axes
@@ -208,6 +225,9 @@ def _settings_of(method: str, given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"the method {method} has no {name}, which is a setting of {users}")
         if name == "iterations":
             checks.count("the number of iterations", value)
+        elif name == "beta" and isinstance(value, str):
+            if value != "auto":
+                raise InputError(f'the beta must be a number or "auto", not {value!r}')
         elif name != "model":
             checks.non_negative(f"the {name}", value)
     return defaults | given

@@ -45,7 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="stop at this residual of the solver; 0 never stops early",
     )
-    add("--beta", type=float, metavar="B", help="the smoothness penalty's weight (default: 0)")
+    add(
+        "--beta",
+        type=typed(_beta),
+        metavar="B|auto",
+        help="the smoothness penalty's weight; auto chooses it from the data (default: 0)",
+    )
     add("--weight", type=float, metavar="W", help="the total variation's weight, for --method tv")
     add("--device", choices=DEVICES, default="auto", help="(default: auto)")
     add(
@@ -131,6 +136,13 @@ def _write_picture(stack: Stack, path: Path) -> None:
     from oatcore.plots.volumes import plot_volume
 
     plot_volume(stack.first).savefig(path, format="png", dpi=150)
+
+
+def _beta(text: str) -> float | str:
+    try:
+        return "auto" if text.strip().lower() == "auto" else float(text)
+    except ValueError:
+        raise InputError(f"expected a number or the word auto, not {text!r}") from None
 
 
 def _channel_list(text: str) -> list[range | str]:

@@ -1,6 +1,7 @@
 """Solvers. The iterative ones see only the ``Projector`` interface, and keep their vectors on its device."""
 
 from oatcore.solvers.backprojection import universal_backprojection
+from oatcore.solvers.choice import BetaChoice, choose_beta
 from oatcore.solvers.conjugate_gradients import cg
 from oatcore.solvers.fitting import coefficients_of
 from oatcore.solvers.penalty import Penalty
@@ -13,9 +14,11 @@ from oatcore.solvers.sweep import sweep_beta
 from oatcore.solvers._equations import Equations  # noqa: F401
 
 __all__ = [
+    "BetaChoice",
     "Penalty",
     "Solution",
     "cg",
+    "choose_beta",
     "coefficients_of",
     "non_negative",
     "sweep_beta",

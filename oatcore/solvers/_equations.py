@@ -121,6 +121,14 @@ class Equations:
         return Preconditioner(self.projector.grid, point, to_host(response), self._shells, self.xp)
 
 
+def checked_beta(beta: object) -> float:
+    if isinstance(beta, str) and beta == "auto":
+        raise InputError(
+            'a solver takes a number for beta: choose_beta finds one, and reconstruct takes "auto"'
+        )
+    return checks.non_negative("beta", beta)
+
+
 def dots(first: Array, second: Array) -> Array:
     """The inner product of each member's rows, ``[member, 1]``."""
     return (first * second).sum(axis=-1, keepdims=True)

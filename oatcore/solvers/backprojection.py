@@ -26,7 +26,7 @@ _POINTS_AT_ONCE = 256
 def universal_backprojection(
     scanner: Scanner, signals: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike, *, progress: bool = False
 ) -> NDArray[np.float64]:
-    r"""The image ``[x, y, z]`` on these axes by Xu and Wang's formula, from signals ``[detector, sample]``.
+    r"""An image by Xu and Wang's formula, which needs no system matrix.
 
     .. math:: A(r) = \sum_q \Omega_q(r) \left[2 u_q - 2 t \frac{d u_q}{dt}\right]_{t = |r - r_q| / c}
               \Big/ \sum_q \Omega_q(r)
@@ -35,6 +35,35 @@ def universal_backprojection(
     q. The pieces are found from the positions, so any layout will do; a ring, an arc or a line counts as a
     narrow strip. The formula is exact for dense, ideal point detectors on a whole sphere. It undoes neither
     the EIR nor the faces, but it does undo each detector's gain and delay. It runs on the CPU.
+
+    Parameters
+    ----------
+    scanner : Scanner
+        Where and when the signals were recorded.
+    signals : array_like, shape (detector, sample)
+        The data u, in any unit.
+    x, y, z : float or array_like, shape (n,)
+        The image's axes, in metres. A number gives one plane.
+    progress : bool, default False
+        Whether to show a bar.
+
+    Returns
+    -------
+    ndarray, shape (x, y, z)
+        The initial pressure, in the signals' unit.
+
+    Raises
+    ------
+    InputError
+        If the signals do not fit the scanner, are not finite or have under 4 samples, or if the image holds
+        a detector or is out of the record's reach.
+
+    Examples
+    --------
+    >>> scanner = oat.Scanner.sphere(8, 16, samples=64, eir=None)
+    >>> ball = oat.Phantom([oat.Sphere((0, 0, 0), 1e-3, amplitude=2.0, blur=0.3e-3)])
+    >>> round(oat.universal_backprojection(scanner, ball.signals(scanner), 0, 0, 0).item(), 2)
+    2.0
     """
     data = _checked_signals(scanner, signals)
     if scanner.gains is not None or scanner.delays is not None:

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
 from oatcore.projectors import Projector
-from oatcore.solvers._equations import Equations, dots, ratio
+from oatcore.solvers._equations import Equations, checked_beta, dots, ratio
 from oatcore.solvers.solution import Solution
 
 
@@ -116,7 +116,7 @@ def cg(
     >>> oat.cg(H, signals, beta=0.05, x0=solution.coefficients, tolerance=1e-3).iterations
     0
     """
-    beta, tolerance = checks.non_negative("beta", beta), checks.non_negative("the tolerance", tolerance)
+    beta, tolerance = checked_beta(beta), checks.non_negative("the tolerance", tolerance)
     iterations = checks.count("the number of iterations", iterations, least=0)
     equations = Equations.of(projector, neighbour_shells)
     sides, norms = equations.right_sides(signals)

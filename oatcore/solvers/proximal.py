@@ -10,7 +10,7 @@ from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
 from oatcore.projectors import Projector
-from oatcore.solvers._equations import Equations, dots, ratio
+from oatcore.solvers._equations import Equations, checked_beta, dots, ratio
 from oatcore.solvers._variation import Variation
 from oatcore.solvers.solution import Solution
 
@@ -74,7 +74,7 @@ def non_negative(
     >>> float(oat.non_negative(H, signals, beta=0.01).coefficients.min())
     0.0
     """
-    beta = checks.non_negative("beta", beta)
+    beta = checked_beta(beta)
     return _solve(projector, signals, x0, beta, 0.0, True, iterations, tolerance, callback, progress)
 
 

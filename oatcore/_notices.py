@@ -1,0 +1,85 @@
+"""Sentences on whether a run's settings suit its data. They cost no projection."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from oatcore._plan import Plan
+from oatcore.io import units
+from oatcore.solvers import BetaChoice
+
+_MOST_GRAIN = 0.55
+_MOST_BEYOND = 0.1
+# The filter falls gradually, so its edge goes this far below what the grid holds.
+_BAND_EDGE = 0.8
+_MOST_CHANNELS = 512
+_MOST_VOXELS = 1 << 18
+# The median size of a normal variable, in standard deviations.
+_MEDIAN_SIZE = 0.6745
+
+
+def on_grid(plan: Plan, signals: NDArray) -> list[str]:
+    """Whether much of the signals lies at wavelengths below twice the spacing."""
+    speed = plan.scanner.sound_speed
+    frequencies, shares = _shares_above(signals, plan.scanner.sampling_rate)
+    held = speed / plan.spacing / 2
+    beyond = float(np.interp(held, frequencies, shares))
+    if beyond <= _MOST_BEYOND or plan.method == "backprojection":
+        return []
+    needed = frequencies[np.flatnonzero(shares > _MOST_BEYOND / 4)[-1] + 1]
+    return [
+        f"The grid is too coarse for the signals: it holds up to {held / 1e6:.2g} MHz, and at least "
+        f"{beyond:.0%} of their energy lies above that. Give {speed / needed / 2 * 1e3:.2g}mm with "
+        f"{units.option('spacing')}, or filter them with --band 0,{_BAND_EDGE * held / 1e6:.2g}MHz "
+        "(band_pass in Python)."
+    ]
+
+
+def on_choice(plan: Plan, choice: BetaChoice) -> list[str]:
+    """The chosen beta, and each doubt of it."""
+    unconstrained = " as if for cg" if plan.method != "cg" else ""
+    doubts = [f"That choice is unsure: {doubt}." for doubt in choice.doubts]
+    return [f"Beta: {choice.beta:g}, chosen from the data{unconstrained}.", *doubts]
+
+
+def on_image(plan: Plan, image: NDArray) -> list[str]:
+    """Whether an image that was made without a penalty is mostly grain."""
+    if _grain(plan, image) <= _MOST_GRAIN:
+        return []
+    return [
+        "The image looks dominated by noise, or by signal that the model cannot fit: it is grainy all over. "
+        'Try --beta auto (beta="auto" in Python).'
+    ]
+
+
+def _grain(plan: Plan, image: NDArray) -> float:
+    """The deviation of the white noise that would be as rough as the typical voxel, over the image's RMS.
+
+    Edges are few, so they do not move a median. Noise is smooth within a cell, so steps span one or two.
+    """
+    peak = float(np.abs(image).max())
+    if not peak:
+        return 0.0
+    sizes = [0.0]
+    for cells in (1, 2):
+        lag = max(1, round(cells / plan.step))
+        for axis in range(3):
+            if image.shape[axis] >= 8 * lag:
+                lines = np.moveaxis(image, axis, 0)[::lag]
+                lines = lines[:, :: -(-lines.size // _MOST_VOXELS)] / peak
+                sizes.append(float(np.median(np.abs(np.diff(lines, 2, axis=0)))))
+    return max(sizes) / _MEDIAN_SIZE / 6**0.5 / float(np.sqrt(np.mean((image / peak) ** 2)))
+
+
+def _shares_above(signals: NDArray, sampling_rate: float) -> tuple[NDArray[np.floating], NDArray[np.float64]]:
+    """Frequencies, and the share of the energy that surely lies above each, leaving white noise out."""
+    some = signals[:: -(-len(signals) // _MOST_CHANNELS)].astype(np.float64)
+    some = (some - some.mean(axis=1, keepdims=True)) / (np.abs(some).max() or 1)
+    power = (np.abs(fft.rfft(some)) ** 2).mean(axis=0)
+    top = -(-len(power) // 5)
+    floor = power[-top:].mean()
+    above = np.append(np.cumsum((power - floor)[:0:-1])[::-1], 0)
+    bins = np.arange(len(power))[::-1]
+    chance = 3 * floor * np.sqrt((bins + bins**2 / top) / len(some))
+    shares = (above - chance).clip(0) / above[0] if above[0] > chance[0] else np.zeros(len(power))
+    return fft.rfftfreq(signals.shape[1], 1 / sampling_rate), shares

@@ -1,0 +1,230 @@
+"""Choosing beta from the data, by estimating the image's error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+from tqdm import tqdm
+
+from oatcore._support import checks
+from oatcore._support.arrays import Array, to_host
+from oatcore.errors import InputError
+from oatcore.projectors import Projector
+from oatcore.sampling import sampling_matrix
+from oatcore.solvers._equations import Equations, dots
+from oatcore.solvers._subspace import Subspace
+
+_FIRST, _LEAST, _MOST = 0.02, 1e-4, 100.0
+_CANDIDATES = np.geomspace(_LEAST, _MOST, 61)
+# Above this, the reference would be too smooth to show the bias, so it follows beta no further.
+_MOST_FOLLOWED = 0.2
+_ROUNDS = 6
+# A round settles the choice if it moves beta by less than this factor.
+_SETTLED = 2.5
+# Of the normal equations' residual, relative to the backprojected noise.
+_TOLERANCE = 0.08
+_FLIPS = 2
+_MOST_POINTS = 1 << 15
+_FEWEST_DETECTORS = 16
+_MOST_CORRELATION = 0.3
+
+
+@dataclass(frozen=True)
+class BetaChoice:
+    """What `choose_beta` returns.
+
+    Parameters
+    ----------
+    beta : float
+        The chosen weight, rounded to two figures.
+    doubts : tuple of str
+        Each reason to be unsure of it, as a clause. It is empty if none was found.
+    iterations : int
+        How many vectors the shared subspace took, each of which cost a product with H'H.
+    """
+
+    beta: float
+    doubts: tuple[str, ...]
+    iterations: int
+
+
+def choose_beta(
+    projector: Projector,
+    signals: ArrayLike,
+    *,
+    neighbour_shells: int = 1,
+    iterations: int = 60,
+    progress: bool = False,
+) -> BetaChoice:
+    r"""The beta for `cg` whose image has the least estimated squared error.
+
+    It needs neither the truth nor the noise's level or spectrum. What an image leaves of the data, with a
+    random sign for each detector, stands in for a second draw z of the noise. With :math:`A_\beta(u)` for the
+    image of data u, and a reference :math:`\beta_0` about a tenth of the result or less,
+    it minimises
+
+    .. math::
+
+        \|A_\beta(u) - A_{\beta_0}(u)\|^2 - \|A_\beta(z) - A_{\beta_0}(z)\|^2 + \|A_\beta(z)\|^2 ,
+
+    the squared bias plus the variance. All these images come from one subspace, as in `sweep_beta`. The noise
+    must be independent from detector to detector. The same input gives the same choice.
+
+    Parameters
+    ----------
+    projector : Projector
+        The system matrix H.
+    signals : array_like, shape (detector, sample)
+        The data u of one scan, in any unit.
+    neighbour_shells : {1, 2, 3}, default 1
+        How many shells of neighbours the penalty joins.
+    iterations : int, default 60
+        The most vectors in the subspace, at least 2. Each keeps three arrays of the grid's size.
+    progress : bool, default False
+        Whether to show a bar.
+
+    Returns
+    -------
+    BetaChoice
+        A beta from 1e-4 to 100, with any reasons to doubt it.
+
+    Raises
+    ------
+    InputError
+        If the signals are a batch, have the wrong shape or are not finite, or a setting is out of range.
+
+    Examples
+    --------
+    >>> scanner = oat.Scanner.sphere(6, 12, samples=48)
+    >>> H = oat.make_projector("kb", scanner, oat.Grid("bcc", 0.25e-3, (7, 7, 7)))
+    >>> clean = oat.Phantom([oat.Sphere((0, 0, 0), 0.4e-3, blur=0.3e-3)]).signals(scanner)
+    >>> quiet, loud = (oat.choose_beta(H, oat.add_noise(clean, noise)) for noise in (0.05, 0.5))
+    >>> quiet.beta < loud.beta, loud.doubts
+    (True, ())
+    """
+    iterations = checks.count("the number of iterations", iterations, least=2)
+    equations = Equations.of(projector, neighbour_shells)
+    sides, norms = equations.right_sides(signals)
+    if np.ndim(signals) != 2:
+        raise InputError("choose_beta takes the signals [detector, sample] of one scan, not a batch")
+    if not float(norms[0, 0]):
+        return BetaChoice(_MOST, ("the signals hold nothing from within the grid",), 0)
+
+    with tqdm(total=iterations, desc="choosing beta", disable=not progress, leave=False) as bar:
+        estimate = _Estimate(equations, to_host(signals), sides[0], float(norms[0, 0]), iterations, bar)
+        near = _FIRST
+        for _ in range(_ROUNDS):
+            beta = estimate.best(near)
+            last, near = near, min(beta, _MOST_FOLLOWED)
+            if settled := 1 / _SETTLED < near / last < _SETTLED:
+                break
+
+    detectors, correlation = projector.scanner.detectors, estimate.correlation()
+    doubts = {
+        "it is the least that is tried, so the data may need no penalty": beta == _LEAST,
+        "it is the largest that is tried, so the data may be all noise": beta == _MOST,
+        f"the search had not settled after {estimate.space.size} iterations": not (
+            settled and estimate.converged
+        ),
+        f"it takes {_FEWEST_DETECTORS} detectors to tell noise from signal, and there are {detectors}": (
+            detectors < _FEWEST_DETECTORS
+        ),
+        f"the misfit is alike in neighbouring detectors (correlation {correlation:.2f}), "
+        "so much of it is not noise but signal that the model lacks": correlation > _MOST_CORRELATION,
+    }
+    return BetaChoice(float(f"{beta:.2g}"), tuple(d for d in doubts if doubts[d]), estimate.space.size)
+
+
+class _Estimate:
+    """The images of the data (side 0) and of the stand-in for their noise (side 1), in one subspace.
+
+    Both are scaled so that their backprojections have a norm of 1.
+    """
+
+    def __init__(
+        self, equations: Equations, signals: NDArray, side: Array, norm: float, iterations: int, bar: tqdm
+    ) -> None:
+        self._equations, self._projector, self._bar = equations, equations.projector, bar
+        grid, self._random = self._projector.grid, np.random.default_rng(0)
+        self._most = min(iterations, grid.size)
+        self.space = Subspace(equations, side, self._most)
+        # Any large sample of the grid's points measures an image's norm well enough.
+        chosen = np.sort(self._random.permutation(grid.size)[:_MOST_POINTS])
+        self._to_image = sampling_matrix(grid, self._projector.basis, grid.points[chosen])
+
+        self._signals = [(signals / np.float64(norm)).astype(self._projector.dtype)]
+        # The data are fitted no more closely than the stand-in will be, which would favour their own noise.
+        self._level = 0.3
+        while True:
+            assumed = self._level
+            self._converge(np.array([_FIRST]), [_TOLERANCE * assumed], self._most // 2)
+            noise = self._flipped(self._shifted(self._left_over(0, _FIRST)))
+            sides, norms = equations.right_sides(noise)
+            self._level = float(norms[0, 0])
+            if self._level >= assumed / 2:
+                break
+        self._signals.append(noise / (self._level or 1))
+        self.space.add_side(sides[0])
+
+    def best(self, beta: float) -> float:
+        """The candidate of least estimated error, given that it is near ``beta``."""
+        betas = _CANDIDATES[np.searchsorted(_CANDIDATES, beta / 10) :]
+        tolerances = [_TOLERANCE * min(self._level, 1), _TOLERANCE]
+        self.converged = self._converge(np.array([betas[0], beta]), tolerances, self._most)
+        # A fit absorbs part of the noise, so the stand-in is scaled until it leaves as much as the data do.
+        self._misfit = self._left_over(0, beta / 2)
+        standing_in = self._strength(self._left_over(1, beta / 2), beta)
+        self._level = self._strength(self._misfit, beta) / standing_in if standing_in else 0.0
+        data, noise = (self._images(betas, side) for side in (0, 1))
+        noise *= self._level
+        errors = ((data - data[:, :1]) ** 2 - (noise - noise[:, :1]) ** 2 + noise**2).sum(axis=0)
+        return float(betas[errors.argmin()])
+
+    def correlation(self) -> float:
+        """Of the last misfit, between each detector and the nearest other."""
+        positions, misfit = self._projector.scanner.positions, self._misfit
+        if len(positions) < 2 or not misfit.any():
+            return 0.0
+        pairs = KDTree(positions).query(positions, 2)[1]
+        # Of detectors in one place, either may come first.
+        nearest = np.where(pairs[:, 0] == np.arange(len(pairs)), pairs[:, 1], pairs[:, 0])
+        misfit = misfit / np.abs(misfit).max()
+        return float((np.vdot(misfit, misfit[nearest]) / np.vdot(misfit, misfit)).real)
+
+    def _converge(self, betas: NDArray[np.float64], tolerances: list[float], most: int) -> bool:
+        for side, tolerance in enumerate(tolerances):
+            while (residual := self.space.worst(betas, side)).norm > tolerance:
+                if self.space.size >= most:
+                    return False
+                direction = self.space.direction(residual)
+                self.space.extend(direction, self._projector.normal(direction))
+                self._bar.update()
+        return True
+
+    def _images(self, betas: NDArray[np.float64], side: int) -> NDArray[np.float64]:
+        """``[sampled point, beta]``, a few at a time, since each takes the whole grid on the way."""
+        parts = np.array_split(betas, -(-len(betas) // 8))
+        return np.hstack([self._to_image @ to_host(self.space.solutions(part, side)).T for part in parts])
+
+    def _left_over(self, side: int, beta: float) -> NDArray:
+        return self._signals[side] - to_host(self._projector.project(self.space.solutions([beta], side)[0]))
+
+    def _flipped(self, signals: NDArray) -> NDArray:
+        return signals * self._random.choice(np.array([-1, 1], np.int8), (len(signals), 1))
+
+    def _shifted(self, signals: NDArray) -> NDArray:
+        """A fit absorbs noise at the times when the object's sound arrives. Random delays fill that gap."""
+        if np.iscomplexobj(signals):
+            return np.fft.fft(self._shifted(np.fft.ifft(signals, norm="ortho").real), norm="ortho")
+        delays = self._random.integers(signals.shape[1], size=len(signals))
+        return np.stack([np.roll(row, delay) for row, delay in zip(signals, delays, strict=True)])
+
+    def _strength(self, signals: NDArray, beta: float) -> float:
+        """How much of these signals, taken as noise, reaches an image."""
+        total = 0.0
+        for _ in range(_FLIPS):
+            sides, norms = self._equations.right_sides(self._flipped(signals))
+            # Without the preconditioner a few strong patterns would decide it, and it would vary by chance.
+            total += float((dots(sides, self._equations.precondition(sides, beta)) * norms**2)[0, 0])
+        return total**0.5
