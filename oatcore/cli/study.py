@@ -17,7 +17,7 @@ from oatcore.studies.study import PROFILES
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", choices=STUDIES, metavar="NAME", help=", ".join(STUDIES))
-    add("--profile", choices=PROFILES, default="paper", help="the paper's sizes (the default), or small ones")
+    add("--profile", choices=PROFILES, default="paper", help="the paper's sizes (default), or smaller")
     add_parameters(parser, "change a parameter; a number is SI or has a unit, and a list is written 0.01,0.1")
     add("--parameters", action="store_true", help="list the parameters with their values, and stop")
     add("--recompute", action="store_true", help="compute again what is already stored")
@@ -59,10 +59,10 @@ def _print_least_errors(results: Results) -> None:
         if "least_mse" in arrays
         else arrays["mse"].min(axis=0)
         for group, arrays in results.items()
-        if "mse" in arrays
+        if ("least_mse" in arrays or "mse" in arrays) and not group.startswith("placements/")
     }
     regions = ["plane", *results.study.view.roi_names] if "reference" in results else list(REGIONS)
     count = len(next(iter(rows.values())))
-    print(f"{'least MSE':<26}" + "".join(f"{region:>10}" for region in regions[:count]))
+    print(f"{'least MSE':<32}" + "".join(f"{region:>10}" for region in regions[:count]))
     for group, errors in rows.items():
-        print(f"{group:<26}" + "".join(f"{error:10.2e}" for error in errors))
+        print(f"{group:<32}" + "".join(f"{error:10.2e}" for error in errors))

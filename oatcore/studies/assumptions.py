@@ -15,6 +15,7 @@ from oatcore.studies._placements import placement
 from oatcore.studies._units.calibrated import CalibratedSweeps
 from oatcore.studies._units.descent import Descent
 from oatcore.studies._units.placed import PlacedDescent
+from oatcore.studies._units.spectra import Spectra
 from oatcore.studies.noiseless import Noiseless
 from oatcore.studies.noisy import Noisy
 from oatcore.studies.simulation import Simulation
@@ -70,7 +71,8 @@ class Assumptions(Study):
     """The noiseless and the noisy comparison in brief, for each of a fixed list of readings of the paper.
 
     Results are named ``"reading/model"``. They hold ``least_mse[object, region]``; realisation 0's
-    ``best_iteration`` and the ``features`` of its best plane; and for the paper's ``betas`` and a stronger
+    ``best_iteration`` and the ``features`` of its best plane; one detector's ``singular_values``
+    at both spacings; and for the paper's ``betas`` and a stronger
     one, ``noisy_mse[beta, region]`` and ``variance[beta, region]``. A reading that is run long also has
     ``mse[iteration, region]`` and ``residuals``.
 
@@ -160,7 +162,12 @@ class Assumptions(Study):
         for reading in self.readings:
             simulation = self._simulation(reading)
             penalty: dict[str, Any] = {k: _READINGS[reading].get(k, usual) for k, usual in _PENALTY.items()}
-            units[reading] = [CalibratedSweeps(simulation, self.noise, self.draws, **penalty)]
+            unseen = {name: getattr(Simulation, name) for name in ("band_limited", "latitude_offset", "rois")}
+            one_detector = replace(simulation, **unseen)
+            units[reading] = [
+                CalibratedSweeps(simulation, self.noise, self.draws, **penalty),
+                Spectra(one_detector),
+            ]
             for model in MODELS:
                 units[f"{reading}/{model}"] = self._descents(
                     simulation._for(model), model, reading in _RUN_LONG
@@ -185,7 +192,7 @@ class Assumptions(Study):
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
         groups: dict[str, Arrays] = {}
         for reading in self.readings:
-            (sweeps,) = parts[reading]
+            sweeps, spectra = parts[reading]
             for model in MODELS:
                 descents = parts[f"{reading}/{model}"]
                 short = descents[: self.objects]
@@ -193,6 +200,7 @@ class Assumptions(Study):
                     "least_mse": np.array([part["mse"].min(axis=0) for part in short], dtype=np.float64),
                     "best_iteration": np.array(short[0]["mse"][:, 0].argmin()),
                     "features": short[0]["features"],
+                    "singular_values": spectra[model],
                     "betas": sweeps[f"{model}_betas"],
                     "noisy_mse": sweeps[f"{model}_mse"],
                     "variance": sweeps[f"{model}_variance"],

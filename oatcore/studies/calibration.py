@@ -107,6 +107,22 @@ def paper_sweep(model: str, example: float) -> tuple[float, ...]:
     return tuple(float(f"{example * step / EXAMPLE[model]:.10g}") for step in SWEEPS[model])
 
 
+def example_index(model: str) -> int:
+    """Where the paper's example lies in a ``paper_sweep``.
+
+    Parameters
+    ----------
+    model : {"kb", "trilinear"}
+        Whose sweep it is.
+
+    Returns
+    -------
+    int
+        The index of its beta.
+    """
+    return SWEEPS[model].index(EXAMPLE[model])
+
+
 def twin_noise(twin: Twin, betas: Sequence[float], repeats: int = 64, *, device: str = "auto") -> float:
     """The twin's electronic noise, as a fraction of its data's peak.
 

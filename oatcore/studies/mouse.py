@@ -38,10 +38,25 @@ _SETTINGS: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False)
 class MouseResult:
-    """For each model, its image ``[x, y]`` of the plane z = 0, and the share of the data's norm left over.
+    """Both models' reconstructions of the mouse.
 
-    ``correlations`` compare each image with the backprojection in the scan's file, after both have been
-    band-passed in space by the difference of Gaussians with deviations of 0.1 and 1 mm.
+    Parameters
+    ----------
+    x, y : ndarray
+        The images' coordinates, in metres.
+    images : dict
+        Each model's plane z = 0, shape (x, y).
+    residuals : dict
+        Each model's misfit: the share of the data's norm that it leaves unexplained.
+    correlations : dict
+        Each image's with the backprojection in the scan's file, after both have been band-passed in space by
+        the difference of Gaussians with deviations of 0.1 and 1 mm.
+    settings : dict
+        How they were made.
+    stored : bool
+        Whether they were loaded, and not computed.
+    credit : str, default ``CREDIT``
+        Whose scan it is.
     """
 
     x: NDArray[np.float64]
@@ -65,29 +80,86 @@ class MouseResult:
 
 
 def mouse_path() -> Path:
-    """Where the scan is, or would be fetched to: under ``$OATCORE_DATA`` if set, else the user's cache."""
+    """Where the scan is, or would be fetched to.
+
+    Returns
+    -------
+    Path
+        Under ``$OATCORE_DATA`` if that is set, and otherwise in the user's cache.
+    """
     return MOUSE.path
 
 
 def fetch_mouse(*, progress: bool = False) -> Path:
-    """Download the scan and check its hash, unless a sound copy is already there."""
+    """Download the scan and check its hash, unless a sound copy is already there.
+
+    Parameters
+    ----------
+    progress : bool, default False
+        Show a progress bar.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Raises
+    ------
+    InputError
+        If the download fails, or has another hash.
+    """
     return MOUSE.fetch(progress=progress)
 
 
 def prepared_mouse() -> Scan:
-    """The scan at 700 nm with its window, baseline removal and band-pass, from the file that was fetched."""
+    """The scan that was fetched, with its window, baseline removal and band-pass.
+
+    Returns
+    -------
+    Scan
+        At 700 nm.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, or is not the published one.
+    """
     path = MOUSE.sound_path()
     scan = time_window(read_scan(path, wavelength=_SETTINGS["wavelength"]), *_SETTINGS["window"])
     return band_pass(remove_baseline(scan), *_SETTINGS["band"])
 
 
 def reconstruct_mouse(*, device: str = "auto", progress: bool = False) -> MouseResult:
-    """Reconstruct the mouse if its scan is on this computer, and otherwise load the stored reconstruction."""
-    return _computed(device, progress) if mouse_path().exists() else _loaded()
+    """Reconstruct the mouse if its scan is on this computer, and otherwise load the stored reconstruction.
+
+    Parameters
+    ----------
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where the projectors run.
+    progress : bool, default False
+        Show a progress bar.
+
+    Returns
+    -------
+    MouseResult
+        At 700 nm.
+
+    Raises
+    ------
+    InputError
+        If the file is not the published one.
+    """
+    return _computed(device, progress) if mouse_path().exists() else stored_mouse()
 
 
 def store_mouse(path: Path = _STORED) -> None:
-    """Recompute the stored reconstruction from the scan."""
+    """Recompute the stored reconstruction from the scan.
+
+    Parameters
+    ----------
+    path : Path, default the shipped file
+        Where it is written.
+    """
     result = _computed("cpu", progress=True)
     record = {name: getattr(result, name) for name in ("residuals", "correlations", "settings", "credit")}
     arrays: dict[str, Any] = {"x": result.x, "y": result.y}
@@ -114,7 +186,14 @@ def _computed(device: str, progress: bool) -> MouseResult:
     return MouseResult(x, y, images, residuals, correlations, settings, stored=False)
 
 
-def _loaded() -> MouseResult:
+def stored_mouse() -> MouseResult:
+    """The reconstruction that is shipped with oatcore.
+
+    Returns
+    -------
+    MouseResult
+        At 700 nm.
+    """
     with reading(_STORED), np.load(_STORED) as file:
         check_version(_STORED, file["format_version"], _VERSION)
         images = {model: file[model].astype(np.float32) * file[f"{model}_scale"] for model in MODELS}

@@ -17,17 +17,35 @@ from oatcore.studies.study import Study, checked_tolerance
 
 @dataclass(frozen=True)
 class Noiseless(Study):
-    """Plain CG without a penalty, on each of ``objects`` realisations of the random phantom.
+    """Plain CG without a penalty, on many realisations of the random phantom.
 
-    An object is iterated until the last ``patience`` iterations are past its plane's least MSE and have
-    lowered no region's least MSE by 1%, but at most ``iterations`` times. Realisation 0 is also iterated to a
-    residual of ``tolerance``, but at most ``long_iterations`` times. For Table II, ``stopping`` takes each
-    region at its own best iteration (``"region"``), or all at the plane's (``"plane"``).
+    Realisation 0 is also run long. Each model's results are, for that run: ``mse[iteration, region]``,
+    ``residuals``, the planes ``best`` and ``last``, and ``frames`` at ``frame_iterations``. For the ensemble
+    they are ``curves[object, iteration, region]`` (NaN after an object has stopped), ``least_mse[object,
+    region]``, ``stopped_at`` and ``settled``.
 
-    Each model's results are, for that long run: ``mse[iteration, region]``, ``residuals``, the planes
-    ``best`` and ``last``, and ``frames`` at ``frame_iterations``. For the ensemble they are ``curves[object,
-    iteration, region]`` (NaN after an object has stopped), ``least_mse[object, region]`` by that rule,
-    ``stopped_at`` and ``settled``.
+    Parameters
+    ----------
+    simulation : Simulation, default the paper's
+        The experiment.
+    objects : int, default 64
+        How many realisations there are.
+    iterations : int, default 200
+        The cap for each.
+    patience : int, default 20
+        An object stops once so many iterations lie past its plane's least MSE, and have lowered no region's
+        by 1%.
+    long_iterations : int, default 3000
+        The cap of the long run.
+    tolerance : float, default 1e-4
+        The relative residual at which it stops.
+    stopping : {"region", "plane"}, default "region"
+        Whether ``least_mse`` takes each region at its own best iteration, or all at the plane's.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     name = "noiseless"
@@ -54,6 +72,10 @@ class Noiseless(Study):
     @classmethod
     def _quick(cls) -> Self:
         return cls(Simulation.quick(), objects=4, long_iterations=300)
+
+    @classmethod
+    def _class(cls) -> Self:
+        return cls(objects=2, iterations=90, long_iterations=120)
 
     def _units(self) -> dict[str, list[Unit]]:
         return {model: self._units_of(model, self.simulation._for(model)) for model in MODELS}

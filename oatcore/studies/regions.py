@@ -44,6 +44,23 @@ def roi_centres(phantom: Phantom, anchors: tuple[float, ...] = ANCHORS) -> dict[
 
     Each keeps its direction from its sphere's centre and its depth below the surface. If that lets another
     sphere into one of the last three, the cube slides round its sphere as little as it must.
+
+    Parameters
+    ----------
+    phantom : Phantom
+        From ``Phantom.paper``.
+    anchors : tuple of 10 float, default ``ANCHORS``
+        Each cube's x and y in the mean phantom, in metres.
+
+    Returns
+    -------
+    dict
+        Each cube's centre, shape (3,), in metres.
+
+    Raises
+    ------
+    InputError
+        If the phantom leaves no room for a cube.
     """
     places = zip(_SPHERES_FOLLOWED, np.reshape(anchors, (-1, 2)), strict=True)
     return {cube: _centre(phantom, cube, anchor) for cube, anchor in places}
@@ -63,13 +80,37 @@ def _centre(
 
 
 def cube_points(centre: NDArray[np.float64], display_axis: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The display grid's points ``[x, y, z, 3]`` in the cube about a centre."""
+    """The display grid's points in a cube.
+
+    Parameters
+    ----------
+    centre : ndarray, shape (3,)
+        In metres.
+    display_axis : ndarray, shape (points,)
+        The display grid's coordinates along one axis, in metres.
+
+    Returns
+    -------
+    ndarray, shape (x, y, z, 3)
+        In metres.
+    """
     count = round(ROI_SIDE / (display_axis[1] - display_axis[0]))
     return mesh(*(np.sort(display_axis[np.argsort(np.abs(display_axis - at))[:count]]) for at in centre))
 
 
 def plane_points(display_axis: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The points ``[x, y, 3]`` of the plane z = 0."""
+    """The display grid's points in the plane z = 0.
+
+    Parameters
+    ----------
+    display_axis : ndarray, shape (points,)
+        The display grid's coordinates along one axis, in metres.
+
+    Returns
+    -------
+    ndarray, shape (x, y, 3)
+        In metres.
+    """
     return mesh(display_axis, display_axis, 0.0)[:, :, 0]
 
 

@@ -39,14 +39,37 @@ _SURVEY_ITERATIONS = 10
 
 @dataclass(frozen=True)
 class Repeats(Study):
-    """Each scan at ``path`` (the frames of a file, or the files of a folder), reconstructed with every beta.
+    """A user's repeated scans, each reconstructed with every beta.
 
-    ``reading`` holds ``read_scan``'s keywords, as numbers and text. ``baseline`` removes each channel's
-    baseline. ``extent`` and ``spacing`` default to those of ``reconstruct``. ``rois`` lists the x, y and z of
-    each ROI's centre; by default they are the brightest spot, and the brightest other one in its plane.
+    The results are a ``Sweep``'s, as in ``Laboratory``. The ``"reference"`` is the paper's: H_int's image of
+    the averaged data on a finer grid.
 
-    The results are as ``Laboratory``'s. The reference is the paper's: H_int's image of the averaged data on a
-    grid ``refinement`` times finer, with ``reference_beta``.
+    Parameters
+    ----------
+    path : str, default ""
+        A file of several frames, or a folder of scans.
+    reading : mapping, default {}
+        ``read_scan``'s keywords, as numbers and text.
+    baseline : bool, default False
+        Remove each channel's baseline.
+    extent : sequence of 6 float, optional
+        In metres. The default is that of ``reconstruct``.
+    spacing : float, optional
+        Likewise.
+    rois : sequence of float, optional
+        The x, y and z of each ROI's centre, in metres. By default they are the brightest spot, and the
+        brightest other one in its plane.
+    refinement : int, default 2
+        How many times finer the reference's grid is.
+    reference_beta : float, default 0.003
+        The reference's beta.
+    sweep : Sweep, default eight betas from 0.001 to 0.32
+        The betas and tolerances.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     name = "repeats"

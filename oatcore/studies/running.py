@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,15 +18,25 @@ from oatcore.errors import InputError
 from oatcore.projectors import DEVICES, resolve_device
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.scheduler import Shelf, run_units
-from oatcore.studies.store import SHIPPED, Arrays, own_folder
-from oatcore.studies.study import Study
+from oatcore.studies._engine.unit import Unit, log
+from oatcore.studies.store import SHIPPED, Arrays, own_folder, provenance
+from oatcore.studies.study import PROFILES, Study
 
 
 @dataclass(frozen=True, eq=False)
 class Results(Mapping[str, Arrays]):
-    """``results[model][name]`` is an array; each study says which it has.
+    """What a study gives: ``results[group][name]`` is an array, and each study says which it has.
 
-    ``records`` tell where each unit came from, and ``stored`` how many of them were read and not computed.
+    Parameters
+    ----------
+    study : Study
+        Whose they are.
+    groups : dict
+        The arrays, by model or variant and then by name.
+    records : tuple of dict
+        Where each unit came from.
+    stored : int
+        How many of the units were read, and not computed.
     """
 
     study: Any
@@ -54,7 +64,9 @@ class Results(Mapping[str, Arrays]):
         profile, changes = _nearest_profile(self.study)
         if not self.stored:
             return f"Computed for this page, in the {profile} profile{' with changes' if changes else ''}."
-        words = [f"oatcore study {self.study.name} --recompute"] + ["--profile quick"] * (profile == "quick")
+        words = [f"oatcore study {self.study.name} --recompute"] + [f"--profile {profile}"] * (
+            profile != "paper"
+        )
         words += [f"-p {name} {_as_argument(value)}" for name, value in changes.items()]
         extent = "Drawn" if self.stored == len(self.records) else "Drawn in part"
         return f"{extent} from stored results; to recompute them, run: {' '.join(words)}"
@@ -71,14 +83,45 @@ def run_study(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """The study's results. Only units that are neither shipped with oatcore nor already kept are computed.
+    """A study's results. Only units that are neither shipped with oatcore nor already kept are computed.
 
-    Each is kept as it finishes, so a run that is killed goes on where it stopped. They are kept in the user's
-    cache (or ``OATCORE_RESULTS``); with ``folder``, that folder alone is read and written. ``recompute``
-    replaces what is kept, and ``live`` neither reads nor keeps anything.
+    Each is kept as it finishes, so a run that is killed goes on where it stopped.
 
-    If the work is estimated at more than ``minutes``, nothing is computed and an error gives the estimate.
-    ``scheduler`` is the address of a Dask scheduler, whose workers then compute the units.
+    Parameters
+    ----------
+    study : Study
+        What to run.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where the projectors run.
+    minutes : float, optional
+        If the work is estimated at more than this, none of it is started.
+    live : bool, default False
+        Neither read nor keep anything.
+    recompute : bool, default False
+        Replace what is kept.
+    folder : path, optional
+        Read and write this folder alone. By default units are kept in the user's cache, or
+        ``OATCORE_RESULTS``.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then compute the units.
+    progress : bool, default False
+        Show the estimate and a progress bar.
+
+    Returns
+    -------
+    Results
+        The study's arrays.
+
+    Raises
+    ------
+    InputError
+        If the estimate, which it gives, exceeds ``minutes``, or no scheduler answers.
+
+    Examples
+    --------
+    >>> from oatcore.studies import Noiseless, run_study
+    >>> run_study(Noiseless(), minutes=0)["kb"]["least_mse"].shape
+    (64, 6)
     """
     groups = study._units()
     units = list(dict.fromkeys(unit for group in groups.values() for unit in group))
@@ -87,8 +130,8 @@ def run_study(
     own = None if live else Path(folder or own_folder()) / study.name
     shelf = Shelf(own, None if live or folder else SHIPPED / study.name)
     marker = shelf.recompute_marker(units) if recompute else None
-    if marker:
-        shelf = Shelf(own, None, float(marker.read_text()) if marker.exists() else time.time())
+    if recompute:
+        shelf = _shelf_to_recompute(own, marker, units)
 
     entries = {unit: entry for unit in units if (entry := shelf.find(unit))}
     missing, stored = [unit for unit in units if unit not in entries], len(entries)
@@ -121,6 +164,19 @@ def run_study(
     return Results(study, study._combine(parts), tuple(entries[unit].record for unit in units), stored)
 
 
+def _shelf_to_recompute(own: Path | None, marker: Path | None, units: Sequence[Unit]) -> Shelf:
+    """An interrupted recomputation goes on only if it is unfinished, and all that it did is this code's."""
+    if marker and marker.exists():
+        shelf = Shelf(own, None, float(marker.read_text()))
+        done = [entry.record for unit in units if (entry := shelf.find(unit, warn=False))]
+        if len(done) < len(units) and all(provenance().items() <= record.items() for record in done):
+            log.warning(
+                "going on with the recomputation of %s, which left %s", time.ctime(shelf.since), marker
+            )
+            return shelf
+    return Shelf(own, None, time.time())
+
+
 def duration(seconds: float) -> str:
     """A time in the unit that a person would use."""
     if seconds < 100:
@@ -137,7 +193,7 @@ def _nearest_profile(study: Study) -> tuple[str, dict[str, Any]]:
         usual = study.of(profile).parameters
         return {name: value for name, value in study.parameters.items() if value != usual.get(name)}
 
-    return min(((profile, changes(profile)) for profile in ("paper", "quick")), key=lambda pair: len(pair[1]))
+    return min(((profile, changes(profile)) for profile in PROFILES), key=lambda pair: len(pair[1]))
 
 
 def _as_argument(value: Any) -> str:

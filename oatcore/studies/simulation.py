@@ -32,11 +32,67 @@ _QUADRATURE_FIELDS = ("patch", "difference")
 class Simulation:
     """A spherical scanner about a cube of 8.96 mm, and the models of it. The defaults are the paper's size.
 
-    The record is centred on the arrival from the origin, unless ``start_time`` is given. The EIR is a
-    ``GaussianEIR``; ``eir_dc`` changes its gain at zero frequency and leaves its upper half alone. H_int has
-    voxels of ``spacing`` and patches ``patch`` voxels wide. The blobs sit on a ``lattice`` of ``cell_size``.
-    Images are scored at ``display_points`` cell centres along each side. ``rois`` lists the x and y of the
-    small, edge, blurred, slow and uniform cubes' centres in realisation 0.
+    Parameters
+    ----------
+    latitudes, longitudes : int, default 48 and 96
+        The detectors, on a sphere of 65 mm.
+    samples : int, default 256
+        The record's length.
+    sampling_rate : float, default 20e6
+        In hertz.
+    sound_speed : float, default 1500
+        In metres per second.
+    start_time : float, optional
+        Of the record, in seconds. By default it is centred on the arrival from the origin.
+    eir_centre, eir_width : float, default 3e6
+        The EIR's band at -6 dB, in hertz.
+    eir_dc : float, optional
+        Another gain at zero frequency, which leaves the upper half of the band alone.
+    band_limited : bool, default False
+        Filter the pressure before it is sampled, so that the data are not aliased.
+    spacing : float, default 0.14e-3
+        Of H_int's voxels, in metres.
+    patch : float, default 1
+        The width of H_int's patches, in voxels.
+    lattice : {"bcc", "sc", "fcc"}, default "bcc"
+        Where the blobs sit.
+    cell_size, blob_radius : float, default 0.2e-3 and 0.28e-3
+        That lattice's cell and the blobs' radius, in metres.
+    gamma, order : float, default 10.4 and 2
+        The blobs' taper and order.
+    display_points : int, default 512
+        How many cell centres along each side images are scored at.
+    seed : int, default 2014
+        Of the random objects and the noise.
+    latitude_offset : float, default 0.5
+        The first latitude's distance from the pole, in steps.
+    rois : sequence of 10 float, optional
+        The x and y of the small, edge, blurred, slow and uniform cubes' centres in realisation 0, in metres.
+    eir : str or EIR, default "gaussian"
+        ``"gaussian"``, ``"butterworth:1"`` or ``"butterworth:2"``, with the band above; ``"proteus"``, a
+        measured one whose time is scaled to ``eir_centre`` (see ``oatcore fetch``); the path of a file for
+        ``read_eir``; or any ``EIR``.
+    eir_rate : float, optional
+        That file's sampling rate in hertz, if it does not say.
+    eir_zero : float or {"peak", "centre"}, optional
+        The index of its time zero, likewise.
+    shift_blobs : bool, default False
+        Put the plane z = 0 between two layers of blobs, and not on one.
+    shift_voxels : bool, default False
+        Put it on a layer of voxels, and not between two, by one more layer along each axis.
+    difference : {"central", "forward"}, default "central"
+        H_int's derivative in time.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the EIR's file cannot be read.
+
+    Examples
+    --------
+    >>> from oatcore.studies import Simulation
+    >>> Simulation().grid("kb").size, Simulation().grid("trilinear").size
+    (182250, 262144)
     """
 
     latitudes: int = 48
@@ -107,7 +163,13 @@ class Simulation:
 
     @classmethod
     def quick(cls) -> Self:
-        """Half the paper's resolution in space, time and angle: a thirtieth of the work."""
+        """Half the paper's resolution in space, time and angle: a thirtieth of the work.
+
+        Returns
+        -------
+        Simulation
+            Of the ``quick`` profile.
+        """
         return cls(
             latitudes=24,
             longitudes=48,
@@ -143,7 +205,18 @@ class Simulation:
         return ((np.arange(self.display_points) + 0.5) / self.display_points - 0.5) * SIDE
 
     def grid(self, model: str) -> Grid:
-        """For ``"kb"``, ``"trilinear"`` (H_int) or ``"analytic"`` (trilinear, without quadrature)."""
+        """Where a model's functions sit.
+
+        Parameters
+        ----------
+        model : {"kb", "trilinear", "analytic"}
+            Blobs, H_int, or the trilinear model in closed form.
+
+        Returns
+        -------
+        Grid
+            About the origin.
+        """
         lattice, cell = (self.lattice, self.cell_size) if model == "kb" else ("sc", self.spacing)
         count = round(SIDE / cell) + (self.shift_voxels and model != "kb")
         # Half the way from one layer of blobs to the next.
@@ -151,6 +224,18 @@ class Simulation:
         return Grid(lattice, cell, (count, count, count), (0.0, 0.0, height))
 
     def basis(self, model: str) -> Basis:
+        """A model's expansion function.
+
+        Parameters
+        ----------
+        model : {"kb", "trilinear", "analytic"}
+            Blobs, H_int, or the trilinear model in closed form.
+
+        Returns
+        -------
+        Basis
+            A blob or a tent.
+        """
         return (
             KaiserBessel(self.blob_radius, self.gamma, self.order)
             if model == "kb"
@@ -158,7 +243,20 @@ class Simulation:
         )
 
     def projector(self, model: str, device: str = "auto") -> Projector:
-        """For the same models as ``grid``."""
+        """A model's system matrix.
+
+        Parameters
+        ----------
+        model : {"kb", "trilinear", "analytic"}
+            Blobs, H_int, or the trilinear model in closed form.
+        device : {"auto", "cpu", "cuda"}, default "auto"
+            Where the projectors run.
+
+        Returns
+        -------
+        Projector
+            Newly made.
+        """
         scanner, grid, basis = self.scanner, self.grid(model), self.basis(model)
         if isinstance(basis, KaiserBessel):
             return BlobProjector(scanner, grid, basis, device=device)
@@ -167,20 +265,66 @@ class Simulation:
         return TrilinearProjector(scanner, grid, patch=self.patch, difference=self.difference, device=device)
 
     def phantom(self, realisation: int = 0) -> Phantom:
+        """One of the paper's random objects.
+
+        Parameters
+        ----------
+        realisation : int, default 0
+            Which random object. Number 0 is the mean one.
+
+        Returns
+        -------
+        Phantom
+            Nine spheres.
+        """
         return Phantom.paper(realisation, self.seed)
 
     def roi_centres(self, realisation: int = 0) -> dict[str, NDArray[np.float64]]:
+        """Where the five cubes lie in an object.
+
+        Parameters
+        ----------
+        realisation : int, default 0
+            Which random object. Number 0 is the mean one.
+
+        Returns
+        -------
+        dict
+            Each cube's centre, shape (3,), in metres.
+        """
         return regions.roi_centres(self.phantom(realisation), self.rois)
 
     def region_points(self, realisation: int = 0) -> dict[str, NDArray[np.float64]]:
-        """The display grid's points ``[..., 3]`` in each of the ``REGIONS``."""
+        """The display grid's points in each of the ``REGIONS``.
+
+        Parameters
+        ----------
+        realisation : int, default 0
+            Which random object. Number 0 is the mean one.
+
+        Returns
+        -------
+        dict
+            Each region's points, shape (..., 3), in metres.
+        """
         axis, centres = self.display_axis, self.roi_centres(realisation).items()
         return {"plane": regions.plane_points(axis)} | {
             name: regions.cube_points(at, axis) for name, at in centres
         }
 
     def signals(self, realisation: int = 0) -> NDArray[np.float64]:
-        """Noiseless data, from the closed form for spheres."""
+        """Noiseless data, from the closed form for spheres.
+
+        Parameters
+        ----------
+        realisation : int, default 0
+            Which random object. Number 0 is the mean one.
+
+        Returns
+        -------
+        ndarray, shape (detectors, samples)
+            In the unit of the initial pressure.
+        """
         return self.phantom(realisation).signals(self.scanner, band_limited=self.band_limited)
 
     @cached_property

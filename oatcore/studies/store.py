@@ -51,7 +51,23 @@ def write_entry(path: Path, entry: Entry, *, compress: bool = True) -> None:
 
 
 def read_entry(path: str | os.PathLike[str]) -> Entry:
-    """Open one stored unit."""
+    """Open one stored unit.
+
+    Parameters
+    ----------
+    path : path
+        Its ``.npz`` file.
+
+    Returns
+    -------
+    Entry
+        Its ``arrays``, and the ``record`` of their origin.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or of a newer format.
+    """
     with Path(path).open("rb") as file:
         try:
             with np.load(file, allow_pickle=False) as contents:

@@ -11,7 +11,7 @@ from oatcore.errors import InputError
 from oatcore.studies._engine.unit import Unit
 from oatcore.studies.store import Arrays
 
-PROFILES = ("paper", "quick")
+PROFILES = ("paper", "class", "quick")
 
 
 class Study(ABC):
@@ -23,6 +23,11 @@ class Study(ABC):
     @abstractmethod
     def _quick(cls) -> Self: ...
 
+    @classmethod
+    def _class(cls) -> Self:
+        """The paper's resolution, with so few samples that it takes minutes."""
+        return cls()
+
     @abstractmethod
     def _units(self) -> dict[str, list[Unit]]:
         """By the model or variant that they belong to."""
@@ -32,11 +37,28 @@ class Study(ABC):
 
     @classmethod
     def of(cls, profile: str = "paper", **changes: Any) -> Self:
-        """The study in this profile, with some parameters changed. None leaves a parameter as it is.
+        """The study in a profile, with some parameters changed.
 
-        The parameters of a study's parts, such as its ``Simulation``, are named like its own.
+        Parameters
+        ----------
+        profile : {"paper", "class", "quick"}, default "paper"
+            The paper's sizes; its resolution with few objects and draws; or half its resolution.
+        **changes
+            New values, in SI units. None leaves a parameter as it is. The parameters of a study's parts,
+            such as its ``Simulation``, are named like its own.
+
+        Returns
+        -------
+        Study
+            For ``run_study``.
+
+        Raises
+        ------
+        InputError
+            If the study has no such parameter, or its value is bad.
         """
-        study: Any = cls._quick() if checks.one_of("the profile", profile, PROFILES) == "quick" else cls()
+        makers = {"paper": cls, "class": cls._class, "quick": cls._quick}
+        study: Any = makers[checks.one_of("the profile", profile, PROFILES)]()
         if unknown := sorted(set(changes) - set(study.parameters)):
             raise InputError(
                 f"the {cls.name} study has no parameter {unknown[0]!r}; it has {', '.join(study.parameters)}"

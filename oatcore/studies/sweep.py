@@ -18,14 +18,26 @@ from oatcore.studies.study import checked_tolerance
 
 @dataclass(frozen=True)
 class Sweep:
-    """Each model's betas, and the residuals to which the mean image and the deviations from it are solved.
-
-    The penalty reaches over ``neighbour_shells``, as in ``cg``.
+    """Each model's betas, and how accurately they are solved for.
 
     A model's results have the axes ``[draw, beta, region]``, or those of them that apply: ``betas``; the mean
     image's ``mse``; the region's average ``variance``, and each draw's ``variance_shares``; the ``estimates``
     of the region's average value; and ``mean_``, ``variance_`` and ``single_`` (draw 0) ``plane`` and
     ``line``.
+
+    Parameters
+    ----------
+    kb_betas, trilinear_betas : sequence of float
+        At least two each, as ``cg`` takes them.
+    mean_tolerance, tolerance : float, default 1e-4 and 0.02
+        The relative residuals of the mean image, and of each draw's deviation from it.
+    neighbour_shells : {1, 2, 3}, default 1
+        The penalty's reach, as in ``cg``.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     kb_betas: tuple[float, ...]

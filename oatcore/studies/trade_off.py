@@ -11,10 +11,19 @@ Curve = tuple[NDArray[np.floating], NDArray[np.floating]]
 
 
 def at_equal_variance(first: Curve, second: Curve, levels: int = 8) -> NDArray[np.float64]:
-    """The first curve's error over the second's, from the lowest variance that both reach to the highest.
+    """The first curve's error over the second's, where their variances are equal.
 
-    A curve is its variances and its errors, and is interpolated on logarithmic axes. Curves that share no
-    variance give no ratios.
+    Parameters
+    ----------
+    first, second : pair of ndarray, shape (betas,)
+        A curve's variances and its errors, which are interpolated on logarithmic axes.
+    levels : int, default 8
+        How many variances are compared.
+
+    Returns
+    -------
+    ndarray, shape (levels,)
+        From the lowest variance that both reach to the highest. Empty if they share none.
     """
     low, high = max(first[0].min(), second[0].min()), min(first[0].max(), second[0].max())
     if not 0 < low < high:
@@ -25,21 +34,97 @@ def at_equal_variance(first: Curve, second: Curve, levels: int = 8) -> NDArray[n
 
 
 def region_curve(results: Results, model: str, region: int) -> Curve:
-    """A region's average variance and the MSE of its mean image, for each beta."""
+    """A region's trade-off.
+
+    Parameters
+    ----------
+    results : Results
+        Those of ``Noisy``, ``Laboratory`` or ``Repeats``.
+    model : str
+        One of their groups, such as ``"kb"``.
+    region : int
+        The region's index; 0 is the plane.
+
+    Returns
+    -------
+    variance, mse : ndarray, shape (betas,)
+        Its average variance, and the MSE of its mean image.
+    """
     return results[model]["variance"][:, region], results[model]["mse"][:, region]
 
 
-def estimate_curve(results: Results, model: str, region: int) -> Curve:
-    """The variance and the relative bias of a region's estimated average value, for each beta."""
+def estimate_curve(results: Results, model: str, region: int, reference: str = "reference") -> Curve:
+    """The trade-off in estimating a region's average value.
+
+    Parameters
+    ----------
+    results : Results
+        Those of ``Laboratory`` or ``Repeats``.
+    model : str
+        One of their groups, such as ``"kb"``.
+    region : int
+        The region's index; 0 is the plane.
+    reference : {"reference", "fine"}, default "reference"
+        What the images are scored against; see ``Laboratory``.
+
+    Returns
+    -------
+    variance, bias : ndarray, shape (betas,)
+        The estimate's variance, and its bias as a fraction of the reference.
+    """
     mean, variance = mean_and_variance(results[model]["estimates"][..., region])
-    return variance, relative_bias(mean, results["reference"]["average"][region])
+    return variance, relative_bias(mean, results[reference]["average"][region])
 
 
 def example_betas(noisy: Results) -> dict[str, int]:
-    """For each model, the index of the beta that gives a single image its least expected MSE in the plane."""
+    """Each model's own optimum: the beta that gives a single image its least expected MSE in the plane.
+
+    Parameters
+    ----------
+    noisy : Results
+        Those of ``Noisy``.
+
+    Returns
+    -------
+    dict
+        Each model's index into its ``betas``.
+    """
     return {model: int(np.argmin(np.add(*region_curve(noisy, model, 0)))) for model in MODELS}
 
 
-def optimal_betas(laboratory: Results) -> dict[str, int]:
-    """For each model, the index of the beta whose mean image has the least MSE in the plane."""
-    return {model: int(laboratory[model]["mse"][:, 0].argmin()) for model in MODELS}
+def optimal_betas(laboratory: Results, reference: str = "reference") -> dict[str, int]:
+    """The betas whose mean images have the least MSE in the plane.
+
+    Parameters
+    ----------
+    laboratory : Results
+        Those of ``Laboratory`` or ``Repeats``.
+    reference : {"reference", "fine"}, default "reference"
+        What the images are scored against; see ``Laboratory``.
+
+    Returns
+    -------
+    dict
+        Each model's index into its ``betas``.
+    """
+    return {model: int(plane_errors(laboratory, model, reference).argmin()) for model in MODELS}
+
+
+def plane_errors(laboratory: Results, model: str, reference: str = "reference") -> NDArray[np.floating]:
+    """The MSE of the mean image in the plane.
+
+    Parameters
+    ----------
+    laboratory : Results
+        Those of ``Laboratory`` or ``Repeats``.
+    model : str
+        One of their groups, such as ``"kb"``.
+    reference : {"reference", "fine"}, default "reference"
+        What the images are scored against; see ``Laboratory``.
+
+    Returns
+    -------
+    ndarray, shape (betas,)
+        In the image's unit, squared.
+    """
+    return laboratory[model]["fine_mse"] if reference == "fine" else laboratory[model]["mse"][:, 0]

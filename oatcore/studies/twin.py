@@ -31,12 +31,45 @@ _DRIFT_STREAM = 1
 
 @dataclass(frozen=True)
 class Twin:
-    """Two 7 mm spheres, scanned by an arc of ``elements`` less the first, from ``views`` sides.
+    """Two 7 mm spheres, scanned by an arc of detectors from many sides.
 
-    Each view is one laser shot, whose energy varies by ``energy_jitter`` and whose trigger by
-    ``trigger_jitter`` seconds. Electronic ``noise`` is a fraction of the data's peak. All three are standard
-    deviations, and our assumptions. H_int has voxels of ``spacing``, and the blobs BCC cells of
-    ``cell_size``.
+    Each view is one laser shot. The five sources of variation are standard deviations, and our assumptions.
+
+    Parameters
+    ----------
+    elements : int, default 64
+        Of the arc, whose first is not used.
+    views : int, default 150
+        Over a whole turn.
+    samples : int, default 1024
+        The record's length.
+    sampling_rate : float, default 20e6
+        In hertz.
+    sound_speed : float, default 1500
+        In metres per second.
+    eir_centre, eir_width : float, default 3e6
+        Of the ``GaussianEIR``, in hertz.
+    noise : float, default 0.1
+        In every sample, as a fraction of the data's peak.
+    energy_jitter : float, default 0.05
+        Of the laser's relative energy, from shot to shot.
+    trigger_jitter : float, default 10e-9
+        From shot to shot, in seconds.
+    spacing, cell_size : float, default 0.56e-3 and 0.8e-3
+        H_int's voxels and the blobs' BCC cells, in metres.
+    display_spacing : float, default 0.0175e-3
+        Of the points at which images are scored, in metres.
+    seed : int, default 2014
+        Of all the variation.
+    energy_drift : float, default 0
+        Of the laser's relative energy, from scan to scan.
+    position_drift : float, default 0
+        Of the object's place along each axis, from scan to scan, in metres.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     elements: int = 64
@@ -98,12 +131,35 @@ class Twin:
         return View(extent, self.display_spacing, stride, rois)
 
     def grid(self, model: str) -> Grid:
+        """Where a model's functions sit.
+
+        Parameters
+        ----------
+        model : {"kb", "trilinear"}
+            Blobs or H_int.
+
+        Returns
+        -------
+        Grid
+            Over 14 x 14 x 32.2 mm.
+        """
         lattice, cell = ("bcc", self.cell_size) if model == "kb" else ("sc", self.spacing)
         nx, ny, nz = (math.floor(side / cell + 0.5 + 1e-6) for side in SIDES)
         return Grid(lattice, cell, (nx, ny, nz))
 
     def signals(self, repeat: int = 0) -> NDArray[np.float32]:
-        """One simulated scan, ``[detector, sample]``. It is band-limited, as a real digitiser's is."""
+        """One simulated scan. It is band-limited, as a real digitiser's is.
+
+        Parameters
+        ----------
+        repeat : int, default 0
+            Which scan.
+
+        Returns
+        -------
+        ndarray, shape (detectors, samples)
+            In the unit of the initial pressure.
+        """
         random = np.random.default_rng([self.seed, checks.count("the repeat", repeat, least=0)])
         drift = np.random.default_rng([self.seed, repeat, _DRIFT_STREAM]).standard_normal(4)
         spectra = _spectra(self, tuple(self.position_drift * drift[1:]))

@@ -13,10 +13,21 @@ ROI_SIDE = 1e-3
 
 @dataclass(frozen=True)
 class View:
-    """A plane through ``extent`` at the first of the ``rois``, sampled at ``spacing``.
+    """A plane through a volume, with a line and square ROIs in it.
 
-    The plane is normal to y, as in the paper, unless the extent is itself a plane. The line runs through the
-    first ROI along the plane's second axis. Pictures keep every ``stride``-th point.
+    The plane passes through the first ROI. It is normal to y, as in the paper, unless the extent is itself a
+    plane. The line runs through that ROI along the plane's second axis.
+
+    Parameters
+    ----------
+    extent : tuple of 6 float
+        The volume, in metres.
+    spacing : float
+        Of the points, in metres.
+    stride : int
+        Pictures keep every so-many-th point.
+    rois : tuple of points
+        The ROIs' centres, in metres.
     """
 
     extent: tuple[float, ...]
@@ -41,7 +52,13 @@ class View:
         return [f"ROI-{letter}" for letter in ascii_uppercase[: len(self.rois)]]
 
     def points(self) -> dict[str, NDArray[np.float64]]:
-        """``[..., 3]`` for the plane, each ROI and the line."""
+        """The points at which images are scored.
+
+        Returns
+        -------
+        dict
+            For the plane, each ROI and the line, shape (..., 3), in metres.
+        """
         across, along = self.coordinates
         squares = {
             name: self._mesh(

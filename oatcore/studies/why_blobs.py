@@ -19,11 +19,25 @@ _RUN_LONG = ("baseline", "band-limited", "weak DC", "strong DC")
 
 @dataclass(frozen=True)
 class WhyBlobs(Study):
-    """Each variant is iterated like an object of ``Noiseless``.
+    """Variants of realisation 0's reconstruction, each iterated like an object of ``Noiseless``.
 
     Results are named ``"change/model"``, and hold ``mse[iteration, region]``, ``least_mse[region]``,
     ``residuals`` and a picture of the ``best`` plane. Those named ``"change/long"`` are blobs iterated on to
-    the paper's residual of 0.01%, but at most ``long_iterations`` times: by default, what the paper needed.
+    the paper's residual of 0.01%.
+
+    Parameters
+    ----------
+    simulation : Simulation, default the paper's
+        The baseline.
+    iterations, patience : int, default 400 and 20
+        When a variant is stopped, as in ``Noiseless``.
+    long_iterations : int, default 1782
+        The cap of the long runs. The default is what the paper needed.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
     """
 
     name = "why-blobs"
@@ -68,6 +82,13 @@ class WhyBlobs(Study):
     @classmethod
     def _quick(cls) -> Self:
         return cls(Simulation.quick(), iterations=120, long_iterations=200)
+
+    @classmethod
+    def _class(cls) -> Self:
+        # There is just one object, so what is saved on is detectors.
+        return cls(
+            Simulation(latitudes=24, longitudes=48, display_points=256), iterations=80, long_iterations=120
+        )
 
     def _units(self) -> dict[str, list[Unit]]:
         variants = self.variants

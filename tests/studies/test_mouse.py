@@ -85,7 +85,7 @@ def test_without_the_scan_the_stored_result_is_shown(server, monkeypatch):
 
 @pytest.mark.skipif(not SCAN.is_file(), reason="$OATCORE_DATA has no mouse/test_data.hdf5")
 def test_the_mouse_matches_its_reference_and_the_stored_result():
-    live, stored = mouse.reconstruct_mouse(device="cpu"), mouse._loaded()
+    live, stored = mouse.reconstruct_mouse(device="cpu"), mouse.stored_mouse()
     assert not live.stored
     with h5py.File(SCAN) as file:
         reference = file["recons/Reference Backprojection/0"][0, 0, 0].astype(float)

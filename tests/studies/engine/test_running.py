@@ -149,6 +149,18 @@ def test_an_interrupted_recomputation_goes_on(monkeypatch):
     assert run_study(STUDY, recompute=True).stored == 0
 
 
+@pytest.mark.parametrize("since", ["a plain run finished it", "the code changed"])
+def test_an_outdated_recomputation_starts_again(since, monkeypatch):
+    interrupt_after(11, monkeypatch)
+    with pytest.raises(KeyboardInterrupt):
+        run_study(STUDY, recompute=True)
+    if since == "the code changed":
+        monkeypatch.setattr(running, "provenance", lambda: {"commit": "a later one"})
+    else:
+        assert run_study(STUDY).stored == 1
+    assert run_study(STUDY, recompute=True).stored == 0
+
+
 def test_shipped_results_are_read_and_never_written(tmp_path, monkeypatch, own_results):
     run_study(STUDY, folder=tmp_path / "shipped")
     before = {path: path.read_bytes() for path in tmp_path.glob("shipped/*/*.npz")}
