@@ -3,6 +3,7 @@
 from oatcore import metrics as metrics
 from oatcore._version import __version__ as __version__
 from oatcore.basis import KaiserBessel, RadialBasis, RadialProfile, Trilinear
+from oatcore.body import Body
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.eir import EIR, BandPass, ButterworthEIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
@@ -54,6 +55,7 @@ __all__ = [
     "BandPass",
     "BetaChoice",
     "BlobProjector",
+    "Body",
     "ButterworthEIR",
     "DirectProjector",
     "FaceProjector",

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -249,11 +250,15 @@ class RadialProfile(RadialBasis):
             If the width is not positive.
         """
         sigma = checks.positive("the Gaussian's width", fwhm) / FWHM_PER_SIGMA
-        return cls(lambda distance: np.exp(-((distance / sigma) ** 2) / 2), 5 * sigma)
+        return cls(partial(_gaussian, sigma), 5 * sigma)
 
     def profile(self, distance: ArrayLike) -> NDArray[np.float64]:
         distance = np.abs(np.asarray(distance, dtype=np.float64))
         return np.where(distance <= self.radius, self.function(np.minimum(distance, self.radius)), 0.0)
+
+
+def _gaussian(sigma: float, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.exp(-((distance / sigma) ** 2) / 2)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, sparse, special
 
+from oatcore._fluid_ball import transmitted_waves
 from oatcore._shells import Shells
 from oatcore._support import checks
 from oatcore._support.resources import DATA
 from oatcore.basis import FWHM_PER_SIGMA
+from oatcore.body import Body
 from oatcore.elements import ElementFilter
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -201,7 +203,8 @@ class Phantom:
 
         .. math:: p(t) = \frac{d - c t}{2 d} \, A(|d - c t|)
 
-        A detector with a face records the mean of the pressure over it.
+        A detector with a face records the mean of the pressure over it. If the scanner has a body, the
+        signals are the exact series for sources inside a fluid ball, and are always band-limited.
 
         Parameters
         ----------
@@ -219,11 +222,14 @@ class Phantom:
         Raises
         ------
         InputError
-            If a detector is inside a sphere.
+            If a detector is inside a sphere; or if there is a body, and it is a cylinder, a sphere is not
+            wholly inside it, or the detectors have faces.
         """
         if scanner.detectors_differ:
             elements = ElementFilter(scanner)
             return elements.apply(self.signals(elements.alike, band_limited=band_limited))
+        if scanner.body is not None:
+            return self._through(scanner.body, scanner)
         if scanner.faces is not None:
             each = (
                 self._over_faces(i, scanner, scanner.faces, band_limited) for i in range(len(self.spheres))
@@ -237,6 +243,38 @@ class Phantom:
         record = self._band_limited if band_limited else self._aliased
         parts = np.array_split(distances, math.ceil(scanner.detectors / _DETECTORS_AT_ONCE))
         return np.concatenate([record(scanner, part) for part in parts])
+
+    def _through(self, body: Body, scanner: Scanner) -> NDArray[np.float64]:
+        if body.shape != "sphere" or scanner.faces is not None:
+            raise InputError("exact signals through a body are known only for a sphere and point detectors")
+        for index, sphere in enumerate(self.spheres):
+            if math.dist(sphere.centre, body.centre) + sphere.radius + 3 * sphere._sigma > body.radius:
+                raise InputError(f"exact signals need sphere {index} to lie wholly inside the body, {body}")
+        speed, rate = scanner.sound_speed, scanner.sampling_rate
+        # The period holds the record and two echoes across the body, each far weaker than the last.
+        surface = (np.linalg.norm(scanner.positions - body.centre, axis=1) - body.radius) / speed
+        times = [surface.min(), surface.max() + 6 * body.radius / body.sound_speed, *scanner.times[[0, -1]]]
+        length = fft.next_fast_len(
+            math.ceil((np.ptp(times) + 2 * (scanner.eir.reach if scanner.eir else 0)) * rate), True
+        )
+        f = fft.rfftfreq(length, 1 / rate)[1:]
+        electronics = np.exp(2j * np.pi * f * scanner.start_time) * (
+            scanner.eir.spectrum(f) if scanner.eir else 1
+        )
+        spectra = np.zeros((scanner.detectors, len(f) + 1), np.complex128)
+        for sphere in self.spheres:
+            pulse = (
+                electronics
+                * sphere._n_wave_transform(2 * np.pi * f / body.sound_speed)
+                / (2 * body.sound_speed)
+            )
+            # High frequencies need the most terms, so those that hold nothing are left out.
+            count = np.flatnonzero(abs(pulse) >= 1e-7 * abs(pulse).max())[-1] + 1
+            for first in range(0, scanner.detectors, _DETECTORS_AT_ONCE):
+                part, k = slice(first, first + _DETECTORS_AT_ONCE), 2 * np.pi * f[:count] / speed
+                waves = transmitted_waves(body, speed, np.array(sphere.centre), scanner.positions[part], k)
+                spectra[part, 1 : count + 1] += pulse[:count] * waves
+        return rate * fft.irfft(spectra, length)[:, : scanner.samples]
 
     def _over_faces(
         self, index: int, scanner: Scanner, faces: Faces, band_limited: bool

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oatcore._support import checks
+from oatcore.body import Body, check_surroundings
 from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -41,6 +42,8 @@ class Scanner:
         How many seconds late each detector records, by default 0.
     eirs : sequence of EIR, optional
         Each detector's own response, in series with ``eir``. By default there is none.
+    body : Body, optional
+        A region that holds no detector and has a sound speed of its own. By default there is none.
 
     Raises
     ------
@@ -65,6 +68,7 @@ class Scanner:
     gains: NDArray[np.float64] | None = None
     delays: NDArray[np.float64] | None = None
     eirs: tuple[EIR, ...] | None = None
+    body: Body | None = None
 
     def __post_init__(self) -> None:
         checks.assign(
@@ -85,6 +89,8 @@ class Scanner:
             raise InputError(f"there are {self.detectors} detectors but {len(self.faces.normals)} faces")
         if self.detectors_differ:
             self._check_differences()
+        if self.body is not None:
+            check_surroundings(self.body, self.positions, self.sound_speed)
 
     @classmethod
     def sphere(

@@ -43,7 +43,7 @@ def backend_disagreement(backend: Backend, reference: Backend) -> float:
     """On a problem that is tiny but runs every kernel, with more than one block."""
     scanner, grid = Scanner.sphere(2, 8, samples=48), Grid("sc", 0.2e-3, (7, 7, 6))
     blob, tent = KaiserBessel(2 * grid.spacing), Trilinear(grid.spacing)
-    pulses = radial_pulses(blob, scanner.sound_speed)
+    pulses = radial_pulses(blob)
 
     def derivative(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
         return 1j * np.sin(2 * np.pi * frequency / scanner.sampling_rate) / scanner.sound_speed

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from oatcore._support.arrays import Array, to_host
+from oatcore._support.arrays import Array, HoldsModules, to_host
 from oatcore.basis import Basis
 from oatcore.elements import made_alike
 from oatcore.errors import InputError
@@ -18,7 +18,7 @@ from oatcore.projectors._pipeline.geometry import check_geometry
 from oatcore.scanner import Scanner
 
 
-class Projector(LinearOperator):
+class Projector(HoldsModules, LinearOperator):
     """The system matrix H, which takes an image's coefficients to the signals that a scanner records.
 
     ``project`` and ``backproject`` keep the signals' shape ``[detector, sample]``, and take a batch along a

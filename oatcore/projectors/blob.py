@@ -8,7 +8,7 @@ from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._device import backend_for
 from oatcore.projectors._pipeline.blob import PulseProjector, radial_pulses
-from oatcore.projectors.trilinear import tent_of
+from oatcore.projectors.trilinear import refuse_body, tent_of
 from oatcore.scanner import Scanner
 
 
@@ -35,8 +35,16 @@ class BlobProjector(PulseProjector):
     ) -> None:
         if not isinstance(basis, RadialBasis):
             raise InputError(f"a blob's basis must be radial, such as KaiserBessel, not {basis!r}")
-        pulses = radial_pulses(basis, scanner.sound_speed)
-        super().__init__(scanner, grid, basis, pulses, dtype, backend_for(device), symmetry)
+        pulses = radial_pulses(basis)
+        super().__init__(
+            scanner,
+            grid,
+            basis,
+            pulses,
+            dtype,
+            backend_for("cpu" if scanner.body and device == "auto" else device),
+            symmetry,
+        )
 
 
 class AnalyticTrilinearProjector(PulseProjector):
@@ -56,11 +64,14 @@ class AnalyticTrilinearProjector(PulseProjector):
         symmetry: bool = True,
     ) -> None:
         tent: Trilinear = tent_of(grid)
+        refuse_body(scanner)
 
-        def pulses(offsets: NDArray[np.float64], frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+        def pulses(
+            offsets: NDArray[np.float64], speed: float, frequency: NDArray[np.float64]
+        ) -> NDArray[np.complex128]:
             directions = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
-            k = 2 * np.pi * frequency / scanner.sound_speed
+            k = 2 * np.pi * frequency / speed
             transform = tent.transform(k[:, None] * directions[:, None])
-            return np.asarray(1j * k * transform / (4 * np.pi * scanner.sound_speed), dtype=np.complex128)
+            return np.asarray(1j * k * transform / (4 * np.pi * speed), dtype=np.complex128)
 
         super().__init__(scanner, grid, tent, pulses, dtype, backend_for(device), symmetry)

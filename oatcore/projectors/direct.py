@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from oatcore.basis import RadialBasis
+from oatcore.body import transmission
 from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.grids import Grid
-from oatcore.projectors._pipeline.geometry import distance_range, half_sides
+from oatcore.projectors._pipeline.geometry import half_sides, path_range
 from oatcore.projectors.base import Projector
 from oatcore.scanner import Scanner
 
@@ -39,7 +40,7 @@ class DirectProjector(Projector):
         if not isinstance(basis, RadialBasis):
             raise InputError(f"a blob's basis must be radial, such as KaiserBessel, not {basis!r}")
         super().__init__(scanner, grid, basis, np.float64)
-        distances = distance_range(scanner.positions - grid.centre, half_sides(grid, basis.radius))
+        distances = path_range(scanner, scanner.positions - grid.centre, half_sides(grid, basis.radius))
         times = np.concatenate([np.ravel(distances) / scanner.sound_speed, made_alike(scanner).times])
         span = np.ptp(times) + (scanner.eir.reach if scanner.eir else 0.0)
         if scanner.faces is not None:
@@ -71,7 +72,7 @@ class DirectProjector(Projector):
             for first in range(0, len(points), count):
                 blobs = slice(first, first + count)
                 distances = np.linalg.norm(points[blobs] - position, axis=1, keepdims=True)
-                spectra = own * electronics * self.basis.pressure_spectrum(f, distances, scanner.sound_speed)
+                spectra = own * electronics * self._spectra(points[blobs], position, distances)
                 if scanner.faces is not None:
                     directions = (points[blobs] - position) / distances
                     spectra *= _directivity(
@@ -82,6 +83,18 @@ class DirectProjector(Projector):
                     blobs,
                     scanner.sampling_rate * fft.irfft(spectra, self._period)[:, : scanner.samples],
                 )
+
+    def _spectra(self, points: NDArray, position: NDArray, distances: NDArray) -> NDArray[np.complex128]:
+        f, speed, body = self._frequencies, self.scanner.sound_speed, self.scanner.body
+        spectra = self.basis.pressure_spectrum(f, distances, speed)
+        if body is None:
+            return spectra
+        inside, chords = body.contains(points), body.chords(points, position)[:, None]
+        own = self.basis.pressure_spectrum(f, distances[inside], body.sound_speed)
+        spectra[inside] = transmission(body, speed) * own
+        # Each spectrum so far has the whole way at the speed of its source.
+        at_other_speed = np.where(inside[:, None], chords - distances, chords)
+        return spectra * np.exp(-2j * np.pi * f * at_other_speed * (1 / body.sound_speed - 1 / speed))
 
 
 def _directivity(face: Faces, directions: NDArray[np.float64], cycles: NDArray) -> NDArray[np.float64]:

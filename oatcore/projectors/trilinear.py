@@ -42,7 +42,9 @@ class TrilinearProjector(RayProjector):
         symmetry: bool = True,
     ) -> None:
         tent, step = tent_of(grid), sample_distance(scanner)
-        patch = checks.positive("the patch", patch)
+        if not 1e-3 <= checks.positive("the patch", patch) <= 1e3:
+            raise InputError(f"the patch is in voxels, from 0.001 to 1000, not {patch:g}")
+        refuse_body(scanner)
         if band_memory is not None:
             band_memory = checks.non_negative("band_memory", band_memory)
 
@@ -55,6 +57,14 @@ class TrilinearProjector(RayProjector):
 
         super().__init__(
             scanner, grid, tent, derivative, patch, band_memory, dtype, backend_for(device), symmetry
+        )
+
+
+def refuse_body(scanner: Scanner) -> None:
+    if scanner.body is not None:
+        raise InputError(
+            "the trilinear model has one sound speed; for a body with its own, use blobs (the model 'kb') or "
+            "backprojection"
         )
 
 

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from oatcore._support import checks
 from oatcore._support.compiled import kernel
 from oatcore._support.threads import map_in_threads, thread_count
+from oatcore.body import transmission
 from oatcore.elements import ElementFilter
 from oatcore.errors import InputError
 from oatcore.projectors import check_box, sample_distance
@@ -35,6 +36,9 @@ def universal_backprojection(
     q. The pieces are found from the positions, so any layout will do; a ring, an arc or a line counts as a
     narrow strip. The formula is exact for dense, ideal point detectors on a whole sphere. It undoes neither
     the EIR nor the faces, but it does undo each detector's gain and delay. It runs on the CPU.
+
+    If the scanner has a body, t is the travel time along the straight ray. Each term is then multiplied by
+    d / (c t), for the speed c at r, and by what makes up for the loss at the surface.
 
     Parameters
     ----------
@@ -81,6 +85,12 @@ def universal_backprojection(
     detectors = np.column_stack([offsets / step, vector_areas(offsets)])
     xs, ys, zs = ((axis - middle) / step for axis, middle in zip(axes, centre, strict=True))
     start = scanner.start_time * scanner.sound_speed / step
+    body = np.empty(0)
+    if scanner.body is not None:
+        ratio = scanner.sound_speed / scanner.body.sound_speed
+        lengths = np.r_[scanner.body.centre - centre, scanner.body.radius] / step
+        gain = ratio / transmission(scanner.body, scanner.sound_speed)
+        body = np.r_[lengths, scanner.body.curved[2], ratio - 1, gain]
     fine = np.arange((scanner.samples - 1) * _OVERSAMPLING + 1)
     sums, weights = np.zeros((2, len(xs) * len(ys) * len(zs)))
     threads = thread_count()
@@ -89,7 +99,7 @@ def universal_backprojection(
             part = slice(first, first + _DETECTORS_AT_ONCE)
             spline = make_interp_spline(fine[::_OVERSAMPLING], data[part].astype(np.float64), axis=1)
             terms = np.ascontiguousarray(2 * spline(fine) - 2 * (start + fine) * spline(fine, 1))
-            spread = partial(_spread, xs, ys, zs, detectors[part], terms, start, sums, weights, threads)
+            spread = partial(_spread, xs, ys, zs, detectors[part], body, terms, start, sums, weights, threads)
             map_in_threads(spread, range(threads))
             bar.update(len(terms))
     return np.divide(sums, weights, out=sums, where=weights > 0).reshape(len(xs), len(ys), len(zs))
@@ -122,6 +132,7 @@ def _spread(
     ys: NDArray,
     zs: NDArray,
     detectors: NDArray,
+    body: NDArray,
     terms: NDArray,
     start: float,
     sums: NDArray,
@@ -129,9 +140,13 @@ def _spread(
     threads: int,
     thread: int,
 ) -> None:
-    """Add some detectors to this thread's points. A row of ``detectors`` is a position and a vector area."""
+    """Add some detectors to this thread's points. A row of ``detectors`` is a position and a vector area.
+
+    ``body`` is empty, or its centre, radius, 1 for a sphere, relative excess of slowness, and gain inside.
+    """
     points = np.empty((3, _POINTS_AT_ONCE))
     times, angles = np.empty(_POINTS_AT_ONCE), np.empty(_POINTS_AT_ONCE)
+    gains = np.ones(_POINTS_AT_ONCE)
     for first in range(thread * _POINTS_AT_ONCE, len(sums), threads * _POINTS_AT_ONCE):
         count = min(_POINTS_AT_ONCE, len(sums) - first)
         for j in range(count):
@@ -146,10 +161,24 @@ def _spread(
                 distance = np.sqrt(squared)
                 times[j] = distance - start
                 angles[j] = max(ax * dx + ay * dy + az * dz, 0.0) / (squared * distance)
+            if len(body):
+                cx, cy, cz, radius, curved, slowness, gain = body
+                for j in range(count):
+                    # The ray, from 0 at the point to 1 at the detector, is inside from (-b -+ root) / a.
+                    dx, dy, dz = sx - points[0, j], sy - points[1, j], (sz - points[2, j]) * curved
+                    wx, wy, wz = points[0, j] - cx, points[1, j] - cy, (points[2, j] - cz) * curved
+                    a, b = max(dx * dx + dy * dy + dz * dz, 1e-30), dx * wx + dy * wy + dz * wz
+                    room = radius * radius - wx * wx - wy * wy - wz * wz
+                    root = np.sqrt(max(b * b + a * room, 0.0))
+                    stretch = 1 + slowness * max(min(root - b, a) - max(-root - b, 0.0), 0.0) / a
+                    times[j] = (times[j] + start) * stretch - start
+                    gains[j] = (gain if room > 0 else 1.0) / stretch
             for j in range(count):
                 weights[first + j] += angles[j]
                 if 0 <= times[j] < terms.shape[1] - 1:
                     i = int(times[j])
-                    sums[first + j] += angles[j] * (
-                        terms[q, i] + (times[j] - i) * (terms[q, i + 1] - terms[q, i])
+                    sums[first + j] += (
+                        angles[j]
+                        * gains[j]
+                        * (terms[q, i] + (times[j] - i) * (terms[q, i + 1] - terms[q, i]))
                     )

@@ -2,13 +2,15 @@
 
 Points come in compact bricks. ``points[brick]`` has rows of x, y, z and their squared length, all from the
 brick's centre, and ``bricks[brick]`` is that centre and the brick's radius. A row of ``detectors`` is a
-position, its distance R from the grid's centre, and the bin in which R falls.
+position, its distance R from the grid's centre, and the bin in which R falls. A body stretches each
+distance by a share of itself before it is binned.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oatcore._support.compiled import inlined, kernel
+from oatcore.projectors._cpu.body import stretch_brick
 from oatcore.projectors._cpu.lanes import (
     accumulate,
     add,
@@ -25,6 +27,8 @@ _BRICK = 256
 _DETECTORS_AT_ONCE = 4
 _SINGLE_LANE_DETECTORS = 16
 _UNROLLED = 8
+# In half steps: beyond any grid, however it is turned.
+_NOWHERE = 1 << 30
 _PAIR = (0, 0)
 # In bins: no more than float32's own rounding of a position.
 _SERIES_ERROR = 2e-4
@@ -35,28 +39,30 @@ class DistanceBinning:
 
     slab_size = None
 
-    def __init__(self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray) -> None:
+    def __init__(
+        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray, body: NDArray
+    ) -> None:
         ordered = np.concatenate(_split_into_bricks(half_steps))
         spare = ((0, -len(ordered) % _BRICK), (0, 0))
         # The last brick is filled up with points that no grid has, and that the kernels see on its last one.
-        self.half_steps = np.pad(ordered, spare, constant_values=half_steps.max() + 1)
+        self.half_steps = np.pad(ordered, spare, constant_values=_NOWHERE)
         points = (np.pad(ordered, spare, mode="edge") * half_cell).reshape(-1, _BRICK, 3).transpose(0, 2, 1)
         centres = (points.min(axis=2) + points.max(axis=2)) / 2
         self._points = aligned_zeros((len(points), 4, _BRICK), detectors.dtype)
         self._points[:, :3] = points - centres[..., None]
         self._points[:, 3] = (self._points[:, :3] ** 2).sum(axis=1)
         self._bricks = np.column_stack([centres, np.sqrt(self._points[:, 3].max(axis=1))])
-        self._detectors = detectors
+        self._detectors, self._body = detectors, body
 
     def forward(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
-        geometry = self._points, self._bricks, self._detectors[slab]
+        geometry = self._points, self._bricks, self._detectors[slab], self._body
         if values.shape[1] == 1:
             _scatter_one(*geometry, values.reshape(-1, _BRICK), histograms)
         else:
             _scatter(*geometry, values, histograms, lanes_of(values))
 
     def adjoint(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
-        geometry = self._points, self._bricks, self._detectors[slab]
+        geometry = self._points, self._bricks, self._detectors[slab], self._body
         if values.shape[1] == 1:
             _gather_one(*geometry, values.reshape(-1, _BRICK), histograms)
         else:
@@ -73,8 +79,18 @@ def _split_into_bricks(steps: NDArray[np.int32]) -> list[NDArray[np.int32]]:
 
 
 @inlined
-def _expansion(points: NDArray, bricks: NDArray, brick: int, detectors: NDArray, detector: int) -> tuple:
+def _expansion(
+    points: NDArray,
+    bricks: NDArray,
+    brick: int,
+    detectors: NDArray,
+    detector: int,
+    body: NDArray,
+    stretches: NDArray,
+) -> tuple:
     """The brick's centre seen from the detector: twice its offset, its distance and bin, and if it is far."""
+    if len(body):
+        stretch_brick(points, bricks, brick, detectors, detector, body, stretches)
     cx, cy, cz, reach = bricks[brick, 0], bricks[brick, 1], bricks[brick, 2], bricks[brick, 3]
     sx, sy, sz, radius = (
         detectors[detector, 0],
@@ -96,13 +112,14 @@ def _expansion(points: NDArray, bricks: NDArray, brick: int, detectors: NDArray,
         real(distance),
         real(detectors[detector, 4] + beyond),
         is_far,
+        stretches,
     )
 
 
 @inlined
 def _locate(points: NDArray, brick: int, j: int, expansion: tuple, is_far: bool) -> tuple:
     """The bin below a point's distance d, and the weights of that bin and the next."""
-    x, y, z, centre, centre_bin, _ = expansion
+    x, y, z, centre, centre_bin, _, stretches = expansion
     excess = points[brick, 3, j] + x * points[brick, 0, j] + y * points[brick, 1, j] + z * points[brick, 2, j]
     one = np.float32(1)
     if is_far:
@@ -112,13 +129,18 @@ def _locate(points: NDArray, brick: int, j: int, expansion: tuple, is_far: bool)
         relative = e * (
             np.float32(1 / 2) + e * (np.float32(-1 / 8) + e * (np.float32(1 / 16) + e * np.float32(-5 / 128)))
         )
-        position, weight = (
-            centre_bin + centre * relative,
-            near * (one - relative * (one - relative * (one - relative))),
-        )
+        beyond, weight = centre * relative, near * (one - relative * (one - relative * (one - relative)))
     else:
-        distance = np.sqrt(centre * centre + excess)
-        position, weight = centre_bin + excess / (distance + centre), one / distance
+        # From the offsets themselves, since centre^2 + excess can round to below zero near a detector.
+        half = np.float32(0.5)
+        dx, dy, dz = (
+            points[brick, 0, j] + half * x,
+            points[brick, 1, j] + half * y,
+            points[brick, 2, j] + half * z,
+        )
+        distance = np.sqrt(dx * dx + dy * dy + dz * dz)
+        beyond, weight = excess / (distance + centre), one / distance
+    position = centre_bin + beyond + stretches[j] * (centre + beyond)
     below = np.floor(position)
     upper = weight * (position - below)
     return np.int32(below), weight - upper, upper
@@ -147,15 +169,27 @@ def _fetch_share(values: NDArray, brick: int, detector: int, detectors: int) -> 
 
 @kernel
 def _scatter(
-    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray, lanes: tuple
+    points: NDArray,
+    bricks: NDArray,
+    detectors: NDArray,
+    body: NDArray,
+    values: NDArray,
+    histograms: NDArray,
+    lanes: tuple,
 ) -> None:
     width, length = len(lanes), histograms.shape[1]
+    stretches = np.zeros(_BRICK, values.dtype)
     bins, weights = np.empty((1, _BRICK), np.int32), np.empty((1, 2, _BRICK), values.dtype)
     for brick in range(len(points)):
         for detector in range(len(detectors)):
             _fetch_share(values, brick + 1, detector, len(detectors))
             _locate_brick(
-                points, brick, _expansion(points, bricks, brick, detectors, detector), bins, weights, 0
+                points,
+                brick,
+                _expansion(points, bricks, brick, detectors, detector, body, stretches),
+                bins,
+                weights,
+                0,
             )
             for j in range(_BRICK):
                 value = load(values, (brick * _BRICK + j) * width, lanes)
@@ -166,16 +200,25 @@ def _scatter(
 
 @kernel
 def _gather(
-    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray, lanes: tuple
+    points: NDArray,
+    bricks: NDArray,
+    detectors: NDArray,
+    body: NDArray,
+    values: NDArray,
+    histograms: NDArray,
+    lanes: tuple,
 ) -> None:
     width, length, last = len(lanes), histograms.shape[1], len(detectors) - 1
+    stretches = np.zeros(_BRICK, values.dtype)
     bins = np.empty((_DETECTORS_AT_ONCE, _BRICK), np.int32)
     weights = np.empty((_DETECTORS_AT_ONCE, 2, _BRICK), values.dtype)
     for brick in range(len(points)):
         for first in range(0, len(detectors), _DETECTORS_AT_ONCE):
             for row in range(_DETECTORS_AT_ONCE):
                 _fetch_share(values, brick + 1, first + row, len(detectors))
-                expansion = _expansion(points, bricks, brick, detectors, min(first + row, last))
+                expansion = _expansion(
+                    points, bricks, brick, detectors, min(first + row, last), body, stretches
+                )
                 _locate_brick(points, brick, expansion, bins, weights, row)
                 if first + row > last:
                     weights[row] = 0
@@ -192,16 +235,17 @@ def _gather(
 # With one lane, each bin keeps its share for the next bin beside its own, so a point touches memory once.
 @kernel
 def _scatter_one(
-    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray
+    points: NDArray, bricks: NDArray, detectors: NDArray, body: NDArray, values: NDArray, histograms: NDArray
 ) -> None:
     length = histograms.shape[1]
+    stretches = np.zeros(_BRICK, values.dtype)
     bins, shares = np.empty(_BRICK, np.int32), np.empty(2 * _BRICK, values.dtype)
     for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
         count = min(_SINGLE_LANE_DETECTORS, len(detectors) - first)
         pairs = np.zeros((count, length, 2), values.dtype)
         for brick in range(len(points)):
             for row in range(count):
-                expansion = _expansion(points, bricks, brick, detectors, first + row)
+                expansion = _expansion(points, bricks, brick, detectors, first + row, body, stretches)
                 if expansion[5]:
                     for j in range(_BRICK):
                         bins[j], lower, upper = _locate(points, brick, j, expansion, True)
@@ -223,16 +267,22 @@ def _scatter_one(
 
 @kernel
 def _gather_one(
-    points: NDArray, bricks: NDArray, detectors: NDArray, values: NDArray, histograms: NDArray
+    points: NDArray, bricks: NDArray, detectors: NDArray, body: NDArray, values: NDArray, histograms: NDArray
 ) -> None:
     length = histograms.shape[1]
+    stretches = np.zeros(_BRICK, values.dtype)
     bins, weights = np.empty((1, _BRICK), np.int32), np.empty((1, 2, _BRICK), values.dtype)
     pairs = np.empty(2 * _BRICK, values.dtype)
     for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
         for brick in range(len(points)):
             for detector in range(first, min(first + _SINGLE_LANE_DETECTORS, len(detectors))):
                 _locate_brick(
-                    points, brick, _expansion(points, bricks, brick, detectors, detector), bins, weights, 0
+                    points,
+                    brick,
+                    _expansion(points, bricks, brick, detectors, detector, body, stretches),
+                    bins,
+                    weights,
+                    0,
                 )
                 for start in range(_BRICK // _UNROLLED):
                     for step in range(_UNROLLED):

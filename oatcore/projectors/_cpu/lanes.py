@@ -2,7 +2,7 @@
 
 A vector is LLVM's ``<width x float>``, which compiles to whatever registers the processor has. Kernels learn
 the width from the type of a tuple, ``lanes``, so each width is compiled and cached separately. Offsets count
-elements from the start of a C-contiguous array, and are not checked.
+elements from the start of a C-contiguous array, and are checked only under ``NUMBA_BOUNDSCHECK=1``.
 """
 
 import math
@@ -50,12 +50,17 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
-def address_of(context: Any, builder: Any, signature: Any, arguments: Any, vector: Vector) -> Any:
+def address_of(
+    context: Any, builder: Any, signature: Any, arguments: Any, vector: Vector, checked: bool = True
+) -> Any:
     if signature.args[0].layout != "C":
         raise TypeError(f"offsets need a C-contiguous array, not {signature.args[0]}")
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
     offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(vector).as_pointer())
+    if checked and context.enable_boundscheck:
+        for lane in (0, getattr(vector, "width", 1) - 1):
+            cgutils.do_boundscheck(context, builder, builder.add(offset, offset.type(lane)), array.nitems)
+    return builder.bitcast(builder.gep(array.data, [offset]), context.get_value_type(vector).as_pointer())
 
 
 @intrinsic
@@ -135,7 +140,7 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(
-            address_of(context, builder, signature, arguments, array.dtype), cgutils.voidptr_t
+            address_of(context, builder, signature, arguments, array.dtype, checked=False), cgutils.voidptr_t
         )
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from oatcore._support.arrays import Array
+from oatcore._support.arrays import Array, HoldsModules
 from oatcore._support.threads import Item, Result
+from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._gpu.blob import CudaDistanceBinning
 from oatcore.projectors._gpu.rays import CudaRayBinning
@@ -21,15 +22,22 @@ _SLAB_BYTES = 1 << 26
 _LARGEST_SLAB = 4096
 
 
-class CudaBackend:
+class CudaBackend(HoldsModules):
     device = "cuda"
     widths: tuple[int, ...] = WIDTHS
     filter: type[Filter] = Filter
 
-    distance_binning = staticmethod(CudaDistanceBinning)
-
     def __init__(self) -> None:
         self.xp = cupy()
+
+    def distance_binning(
+        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray, body: NDArray
+    ) -> Binning:
+        if len(body):
+            raise InputError(
+                "a body with its own sound speed runs only on the CPU; use the device 'cpu' or 'auto'"
+            )
+        return CudaDistanceBinning(half_steps, half_cell, detectors)
 
     def column_sums(self, *_: object, **__: object) -> None:
         return None

@@ -17,7 +17,9 @@ struct Place {
 __device__ inline Place locate(REAL x, REAL y, REAL z, const REAL* __restrict__ detector) {
     const REAL radius = detector[3];
     const REAL excess = x * (x - 2 * detector[0]) + y * (y - 2 * detector[1]) + z * (z - 2 * detector[2]);
-    const REAL distance = sqrt(radius * radius + excess);
+    // From the offsets themselves, since radius^2 + excess can round to below zero near a detector.
+    const REAL dx = x - detector[0], dy = y - detector[1], dz = z - detector[2];
+    const REAL distance = sqrt(dx * dx + dy * dy + dz * dz);
     // d - R = excess / (d + R) keeps float32's digits, and shares its division with 1 / d.
     const REAL reciprocal = 1 / (distance * (distance + radius));
     const REAL position = detector[4] + excess * distance * reciprocal, below = floor(position);

@@ -54,9 +54,12 @@ class Backend(Protocol):
     filter: type[Filter]
 
     def distance_binning(
-        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray
+        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray, body: NDArray
     ) -> Binning:
-        """Of points by their distance. Lengths are in bins."""
+        """Of points by their distance. Lengths are in bins.
+
+        ``body`` is empty, or a body's centre, radius, relative excess of slowness, and 1 if it is a sphere.
+        """
 
     def column_sums(
         self,

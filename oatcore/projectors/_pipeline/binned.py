@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from oatcore._support.arrays import Array
+from oatcore._support.arrays import Array, HoldsModules
 from oatcore.basis import Basis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
@@ -32,7 +32,7 @@ def symmetry_tolerance(scanner: Scanner, dtype: np.dtype, symmetry: bool = True)
 
 
 def folding_for(scanner: Scanner, grid: Grid, dtype: np.dtype, symmetry: bool = True) -> Folding:
-    return fold(scanner.positions, grid, symmetry_tolerance(scanner, dtype, symmetry))
+    return fold(scanner.positions, grid, symmetry_tolerance(scanner, dtype, symmetry), scanner.body)
 
 
 def image_threads(threads: int, image_bytes: int) -> int:
@@ -69,7 +69,23 @@ class BinnedProjector(Projector):
         return self._sums.normal(coefficients)
 
 
-class LaneSums:
+class AddedSums:
+    """For a grid whose points are split among several sums."""
+
+    def __init__(self, parts: list[Sums]) -> None:
+        self._parts, self.method = parts, parts[0].method
+
+    def project(self, coefficients: Array) -> Array:
+        return sum(part.project(coefficients) for part in self._parts)
+
+    def backproject(self, signals: Array) -> Array:
+        return sum(part.backproject(signals) for part in self._parts)
+
+    def normal(self, coefficients: Array) -> Array:
+        return self.backproject(self.project(coefficients))
+
+
+class LaneSums(HoldsModules):
     """The binning and the filter are for the detectors ``folding.offsets``."""
 
     def __init__(

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from oatcore.basis import Basis, RadialBasis
+from oatcore.body import Body, transmission
 from oatcore.grids import Grid
-from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.binned import BinnedProjector, LaneSums, symmetry_tolerance
+from oatcore.projectors._pipeline.backend import Backend, Sums
+from oatcore.projectors._pipeline.binned import AddedSums, BinnedProjector, LaneSums, symmetry_tolerance
 from oatcore.projectors._pipeline.geometry import (
     half_sides,
     sample_distance,
@@ -20,9 +21,9 @@ from oatcore.projectors._pipeline.pulse import Pulse
 from oatcore.projectors._pipeline.symmetry import PASS_COST
 from oatcore.scanner import Scanner
 
-# From the detectors' offsets and the frequencies, the spectrum at one metre and without the delay: one row
-# for all detectors, or a row each.
-Pulses = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.complex128]]
+# From the detectors' offsets, the sound speed at the source and the frequencies, the spectrum at one metre
+# and without the delay: one row for all detectors, or a row each.
+Pulses = Callable[[NDArray[np.float64], float, NDArray[np.float64]], NDArray[np.complex128]]
 
 # The relative error allowed to linear interpolation, for a point where it is worst. On average it is half.
 _INTERPOLATION_ERROR = 1e-3
@@ -46,15 +47,33 @@ class PulseProjector(BinnedProjector):
         symmetry: bool,
     ) -> None:
         super().__init__(scanner, grid, basis, dtype, backend, symmetry)
-        pulse = Pulse.heard_by(scanner, partial(pulses, self._folding.offsets), basis.radius)
-        columns = None
+        if scanner.body is not None:
+            self._use(self._body_sums(scanner.body, pulses, backend))
+            return
+        pulse, columns = self._pulse(pulses, scanner.sound_speed), None
         if pulse.is_shared and grid.size >= _FEWEST_FOR_COLUMNS:
             budget = _PAIR_NS * PASS_COST[self.symmetries] * len(self._folding.offsets) * grid.size
             tolerance = symmetry_tolerance(scanner, self.dtype, symmetry)
             columns = backend.column_sums(scanner, grid, pulse, self.dtype, tolerance, budget)
-        self._use(columns or self._point_sums(pulse, backend))
+        self._use(columns or self._point_sums(self._folding.closure(grid), pulse, backend))
 
-    def _point_sums(self, pulse: Pulse, backend: Backend) -> LaneSums:
+    def _pulse(self, pulses: Pulses, speed: float, gain: float = 1.0) -> Pulse:
+        spectrum = partial(pulses, self._folding.offsets, speed)
+        return Pulse.heard_by(self.scanner, lambda f: gain * spectrum(f), self.basis.radius / speed)
+
+    def _body_sums(self, body: Body, pulses: Pulses, backend: Backend) -> Sums:
+        """A pulse's length and height depend on the speed at its source, so each side has its own filter."""
+        half_steps, speed = self._folding.closure(self.grid), self.scanner.sound_speed
+        inside = body.contains(np.add(self.grid.centre, half_steps * (self.grid.cell_size / 2)))
+        sides = (inside, body.sound_speed, transmission(body, speed)), (~inside, speed, 1.0)
+        parts: list[Sums] = [
+            self._point_sums(half_steps[chosen], self._pulse(pulses, *medium), backend)
+            for chosen, *medium in sides
+            if chosen.any()
+        ]
+        return AddedSums(parts)
+
+    def _point_sums(self, half_steps: NDArray[np.int32], pulse: Pulse, backend: Backend) -> LaneSums:
         scanner, grid, offsets = self.scanner, self.grid, self._folding.offsets
         oversampling = _oversampling(pulse)
         bin_width = sample_distance(scanner) / oversampling
@@ -67,16 +86,18 @@ class PulseProjector(BinnedProjector):
             blur = np.sinc(frequency * bin_width / scanner.sound_speed) ** 2
             return pulse.spectrum(frequency) / blur / bin_width
 
-        binning = backend.distance_binning(
-            self._folding.closure(grid), grid.cell_size / 2 / bin_width, detectors
-        )
+        body = np.empty(0)
+        if scanner.body is not None:
+            lengths = np.r_[np.subtract(scanner.body.centre, grid.centre), scanner.body.radius] / bin_width
+            body = np.r_[lengths, scanner.sound_speed / scanner.body.sound_speed - 1, scanner.body.curved[2]]
+        binning = backend.distance_binning(half_steps, grid.cell_size / 2 / bin_width, detectors, body)
         time_filter = backend.filter(spectrum, pulse.reach, scanner, heard, oversampling, self.dtype, self.xp)
         return LaneSums("points", grid, self._folding, binning, time_filter, backend)
 
 
-def radial_pulses(basis: RadialBasis, speed: float) -> Pulses:
+def radial_pulses(basis: RadialBasis) -> Pulses:
     """A radial function sends the same pulse in every direction."""
-    return lambda _, f: basis.pressure_spectrum(f, 1.0, speed) * np.exp(2j * np.pi * f / speed)
+    return lambda _, speed, f: basis.pressure_spectrum(f, 1.0, speed) * np.exp(2j * np.pi * f / speed)
 
 
 def _oversampling(pulse: Pulse) -> int:

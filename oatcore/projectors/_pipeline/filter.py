@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from oatcore._support.arrays import Array
+from oatcore._support import memory
+from oatcore._support.arrays import Array, HoldsModules
 from oatcore.projectors._pipeline.geometry import Windows
 from oatcore.scanner import Scanner
 
@@ -18,7 +19,7 @@ Spectrum = Callable[[NDArray[np.float64]], NDArray[np.complex128]]
 _NEGLIGIBLE = 2e-5
 
 
-class Filter:
+class Filter(HoldsModules):
     """Takes histograms ``[detector, bin, lane]``, ``oversampling`` bins a sample, to ``[detector, sample,
     lane]``.
 
@@ -81,6 +82,9 @@ def _design(
     reach += scanner.eir.reach if scanner.eir else 0.0
     # A spectrum cut off at half the sampling rate rings for ever, so the lags need a limit.
     limit = scanner.samples + windows.length + math.ceil(reach * scanner.sampling_rate)
+    memory.require(
+        100 * limit * oversampling, f"a filter of {limit:.3g} samples, for the record, volume and EIR,"
+    )
     period = 2 * fft.next_fast_len(2 * limit, real=True)
     frequencies = fft.rfftfreq(period, 1 / scanner.sampling_rate)
     gains = np.atleast_2d(spectrum(frequencies)) * (scanner.eir.spectrum(frequencies) if scanner.eir else 1)

@@ -10,6 +10,13 @@ from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.scanner import Scanner
 
+# Across the volume. In float32 a kernel then places a point to well within the spare sample of its window.
+_MOST_SAMPLES = 500_000
+# Of any length to the shorter of a cell and a sample, so that float64 places a point well within either.
+_LENGTH_RATIO = 1e9
+# Between a detector and the box, as a share of its diagonal, so that no distance rounds to zero in float32.
+_CLEARANCE = 1e-5
+
 
 def sample_distance(scanner: Scanner) -> float:
     """How far sound travels between two samples."""
@@ -27,6 +34,18 @@ def distance_range(offsets: NDArray[np.float64], half: NDArray[np.float64]) -> t
     return np.linalg.norm(np.maximum(beyond, 0), axis=1), np.linalg.norm(beyond + 2 * half, axis=1)
 
 
+def path_range(
+    scanner: Scanner, offsets: NDArray[np.float64], half: NDArray[np.float64]
+) -> tuple[NDArray, NDArray]:
+    """Bounds on the travel time from a centred box to each offset, as distances at the scanner's speed."""
+    nearest, farthest = distance_range(offsets, half)
+    if (body := scanner.body) is None:
+        return nearest, farthest
+    # No chord is longer than the line itself, which is a bound that a kernel's rounding cannot pass.
+    ratio = scanner.sound_speed / body.sound_speed
+    return nearest * min(ratio, 1), farthest * max(ratio, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Windows:
     """The stretch of time in which each detector can hear the volume: ``length`` samples from ``first``.
@@ -41,7 +60,7 @@ class Windows:
 
 def windows(scanner: Scanner, offsets: NDArray[np.float64], half: NDArray[np.float64]) -> Windows:
     step, origin = sample_distance(scanner), scanner.sound_speed * scanner.start_time
-    nearest, farthest = distance_range(offsets, half)
+    nearest, farthest = path_range(scanner, offsets, half)
     # A spare sample at each end keeps rounding from taking a kernel out of bounds.
     first = np.floor((nearest - origin) / step).astype(np.int64) - 1
     last = np.ceil((farthest - origin) / step).astype(np.int64) + 1
@@ -50,21 +69,29 @@ def windows(scanner: Scanner, offsets: NDArray[np.float64], half: NDArray[np.flo
 
 def check_geometry(scanner: Scanner, grid: Grid, basis: Basis) -> None:
     margin = basis.spacing if isinstance(basis, Trilinear) else basis.radius
-    check_box(scanner, grid.centre, half_sides(grid), margin)
+    check_box(scanner, grid.centre, half_sides(grid), margin, grid.cell_size)
 
 
-def check_box(scanner: Scanner, centre: ArrayLike, half: NDArray[np.float64], margin: float = 0.0) -> None:
-    """Refuse a box, widened by its expansion functions' ``margin``, that holds a detector or is not heard."""
-    nearest, farthest = distance_range(scanner.positions - np.asarray(centre), half + margin)
+def check_box(
+    scanner: Scanner, centre: ArrayLike, half: NDArray[np.float64], margin: float = 0.0, cell: float = np.inf
+) -> None:
+    """Refuse a box, widened by its expansion functions' ``margin``, that holds a detector or is not heard.
+
+    Every kernel's indices rest on this check, so it also refuses lengths that rounding would confuse.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        offsets, diagonal = scanner.positions - np.asarray(centre), 2 * float(np.linalg.norm(half + margin))
+        half = half + max(margin, _CLEARANCE * diagonal)
+        nearest, farthest = distance_range(offsets, half)
+        _check_scales(scanner, farthest, diagonal, cell)
     if not nearest.all():
         detector = int(np.argmin(nearest))
-        where = ", ".join(f"{1e3 * value:.4g}" for value in scanner.positions[detector])
         reach = f", whose expansion functions reach {1e3 * margin:.3g} mm beyond its grid" if margin else ""
         raise InputError(
-            f"detector {detector}, at ({where}) mm, lies inside the volume{reach}; shrink or move the "
+            f"{_named(scanner, detector)} lies inside the volume{reach}; shrink or move the "
             "extent, or check the positions' unit"
         )
-    earliest, latest = nearest / scanner.sound_speed, farthest / scanner.sound_speed
+    earliest, latest = np.divide(path_range(scanner, offsets, half), scanner.sound_speed)
     begin, end = scanner.times[[0, -1]]
     if not ((earliest <= end) & (latest >= begin)).any():
         raise InputError(
@@ -72,6 +99,40 @@ def check_box(scanner: Scanner, centre: ArrayLike, half: NDArray[np.float64], ma
             f"{1e6 * latest.max():.4g} us, but the record runs from {1e6 * begin:.4g} to {1e6 * end:.4g} us; "
             "check the start time, and the units of the positions, sampling rate and sound speed"
         )
+
+
+def _check_scales(scanner: Scanner, farthest: NDArray[np.float64], diagonal: float, cell: float) -> None:
+    # Each test is written so that a NaN fails it.
+    step, units = (
+        sample_distance(scanner),
+        "check the units of the positions, extent, sampling rate and sound speed",
+    )
+    if not diagonal < _MOST_SAMPLES * step:
+        raise InputError(f"sound takes over {_MOST_SAMPLES:,} samples to cross the volume; {units}")
+    longest = _LENGTH_RATIO * min(step, cell)
+    if not (farthest < longest).all():
+        detector = int(np.argmin(farthest < longest))
+        raise InputError(
+            f"{_named(scanner, detector)} is too far from the volume to compute with; drop it if its "
+            f"position is a placeholder, or {units}"
+        )
+    if not abs(scanner.start_time) * scanner.sound_speed + scanner.samples * step < longest:
+        raise InputError(f"the record is too long or too far from the pulse for this grid; {units}")
+    if scanner.body and not max(scanner.body.radius, *np.abs(scanner.body.centre)) < longest:
+        raise InputError(f"the body, {scanner.body}, is too large or too far away to compute with")
+    if (
+        scanner.body
+        and not abs(1 - scanner.sound_speed / scanner.body.sound_speed) * farthest.max()
+        < _MOST_SAMPLES * step
+    ):
+        raise InputError(
+            f"{_named(scanner, int(farthest.argmax()))} is too far from the body to compute with"
+        )
+
+
+def _named(scanner: Scanner, detector: int) -> str:
+    where = ", ".join(f"{1e3 * value:.4g}" for value in scanner.positions[detector].tolist())
+    return f"detector {detector}, at ({where}) mm,"
 
 
 def z_order(half_steps: NDArray[np.int32]) -> NDArray[np.intp]:

@@ -25,11 +25,17 @@ class Pulse:
     """Whether all detectors hear the same."""
 
     @classmethod
-    def heard_by(cls, scanner: Scanner, spectrum: Spectrum, radius: float) -> Self:
-        cycles = np.linspace(0, 0.5, 257)
+    def heard_by(cls, scanner: Scanner, spectrum: Spectrum, reach: float) -> Self:
+        # They crowd towards zero, where all of a wide pulse lies.
+        root = (np.arange(384) + 0.5) / 384
+        cycles = root**2 / 2
         frequency = cycles * scanner.sampling_rate
         gains = np.abs(spectrum(frequency) * (scanner.eir.spectrum(frequency) if scanner.eir else 1))
+        if not np.isfinite(gains).all():
+            raise InputError(
+                "the spectrum of the EIR or the basis is not finite below half the sampling rate"
+            )
         if not gains.any():
             raise InputError("the EIR passes nothing below half the sampling rate; check both their units")
-        power = (np.atleast_2d(gains / gains.max()) ** 2).sum(axis=0)
-        return cls(spectrum, radius / scanner.sound_speed, cycles, power / power.sum(), gains.ndim == 1)
+        power = root * (np.atleast_2d(gains / gains.max()) ** 2).sum(axis=0)
+        return cls(spectrum, reach, cycles, power / power.sum(), gains.ndim == 1)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from oatcore.body import Body
 from oatcore.grids import Grid
 
 # The 16 symmetries of a square prism along z, the identity first.
@@ -47,7 +48,9 @@ class Folding:
         return np.stack([grid.index_of(half_steps @ operation.T) for operation in self.operations], axis=1)
 
 
-def fold(positions: NDArray[np.float64], grid: Grid, tolerance: float | None) -> Folding:
+def fold(
+    positions: NDArray[np.float64], grid: Grid, tolerance: float | None, body: Body | None = None
+) -> Folding:
     """The cheapest folding that moves no detector by more than ``tolerance``. None asks for no folding."""
     offsets = positions - grid.centre
     if tolerance is None:
@@ -56,14 +59,18 @@ def fold(positions: NDArray[np.float64], grid: Grid, tolerance: float | None) ->
     # origins[g, q] is the detector that g takes to q, or the number of detectors if there is none.
     _, origins = KDTree(offsets).query(offsets @ _OPERATIONS, distance_upper_bound=tolerance)
     origins[0] = np.arange(len(offsets))
-    square = grid.shape[0] == grid.shape[1]
+    allowed = (np.arange(16) < 8) | (grid.shape[0] == grid.shape[1])
+    if body is not None:
+        centre = np.subtract(body.centre, grid.centre) * body.curved
+        # Much tighter than for detectors, so that a point and its images are on the same side of the surface.
+        allowed &= np.abs(_OPERATIONS @ centre - centre).max(axis=1) <= 1e-12 * body.radius
 
     def cost(group: tuple[int, ...]) -> float:
         # For one image, plus for each of a large batch, where lanes that match no detector are a loss.
         orbits = len(np.unique(origins[list(group)].min(axis=0)))
         return orbits * (PASS_COST[len(group)] + PASS_COST[16] * len(group) / 16)
 
-    group = list(min((g for g in _subgroups() if square or max(g) < 8), key=cost))
+    group = list(min((g for g in _subgroups() if allowed[list(g)].all()), key=cost))
     origin, operation = origins[group].min(axis=0), origins[group].argmin(axis=0)
     # Coincident detectors would share a lane, so all but the first stand for themselves.
     repeated = np.ones(len(offsets), dtype=bool)

@@ -72,7 +72,7 @@ class ColumnSums:
         shapes = {(nx, ny) for bricks in plan.bricks for nx, ny, _ in bricks["counts"]}
         self._columns = {shape: _columns(shape, self._cell, dtype) for shape in shapes}
         near, far = (d**2 for d in distance_range(plan.offsets, half_sides(grid) / plan.unit))
-        members = self._form_slabs(near, min(_SLAB_DETECTORS, _SLAB_BINS / (far - near).max()))
+        members = self._form_slabs(near, min(_SLAB_DETECTORS, _SLAB_BINS / (_AFTER + (far - near).max())))
         self._members = np.where(members < 0, -1, plan.order[members])
 
         members = np.where(members < 0, members[:, :1], members)
@@ -171,7 +171,7 @@ class ColumnSums:
         return images
 
     def _bricks(self, slab: _Slab) -> Iterator[tuple[NDArray, NDArray, tuple, tuple, int]]:
-        """Each brick, with room for its values, its columns, the arguments for its detectors and their sheet."""
+        """Each brick: room for its values, its columns, the arguments for its detectors, and their bins."""
         plan = self._plan
         bounds = slab.families.start + np.searchsorted(plan.axes[slab.families], range(4))
         for bricks, (first, last) in zip(plan.bricks, itertools.pairwise(bounds), strict=True):
