@@ -9,9 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore._support import checks
 from oatcore.errors import InputError
 
-# Straight rays are far from the truth long before this, and a speed in a wrong unit is beyond it.
-_LARGEST_RATIO = 2.0
-
 
 @dataclass(frozen=True)
 class Body:
@@ -156,22 +153,17 @@ class Body:
         # A line along a cylinder is wholly inside or outside.
         return np.linalg.norm(line, axis=-1) * np.where(a > 0, inside / (a + (a == 0)), self.contains(starts))
 
+    def transmission(self, sound_speed: float) -> float:
+        """The share of the pressure that leaves the body head on.
 
-def check_surroundings(body: Body, positions: NDArray[np.float64], sound_speed: float) -> None:
-    """Refuse a body that holds a detector, or whose speed is too unlike that around it."""
-    if not isinstance(body, Body):
-        raise InputError(f"the body must be None or a Body, not {type(body).__name__}")
-    if not 1 / _LARGEST_RATIO <= body.sound_speed / sound_speed <= _LARGEST_RATIO:
-        raise InputError(
-            f"the body's sound speed, {body.sound_speed:g} m/s, must be within a factor of "
-            f"{_LARGEST_RATIO:g} of the {sound_speed:g} m/s around it; check its unit"
-        )
-    with np.errstate(over="ignore"):
-        inside = body.contains(positions)
-    if inside.any():
-        raise InputError(f"detector {inside.argmax()} lies inside the body, {body}; check its size and unit")
+        Parameters
+        ----------
+        sound_speed : float
+            Around the body, in metres per second.
 
-
-def transmission(body: Body, sound_speed: float) -> float:
-    """The share of the pressure that leaves the body head on."""
-    return 2 * sound_speed / (sound_speed + body.sound_speed)
+        Returns
+        -------
+        float
+            2 c / (c + c_b).
+        """
+        return 2 * sound_speed / (sound_speed + self.sound_speed)

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oatcore._support import checks
-from oatcore.body import Body, check_surroundings
+from oatcore.body import Body
 from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
+
+# Of a body's sound speed to that around it. Straight rays fail long before, and a wrong unit lies beyond.
+_LARGEST_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,7 @@ class Scanner:
         if self.detectors_differ:
             self._check_differences()
         if self.body is not None:
-            check_surroundings(self.body, self.positions, self.sound_speed)
+            self._check_body(self.body)
 
     @classmethod
     def sphere(
@@ -299,6 +302,21 @@ class Scanner:
         return replace(
             self, faces=Faces(shape, sides.tolist() if sides.ndim else (float(sides), float(sides)), normals)
         )
+
+    def _check_body(self, body: Body) -> None:
+        if not isinstance(body, Body):
+            raise InputError(f"the body must be None or a Body, not {type(body).__name__}")
+        if not 1 / _LARGEST_RATIO <= body.sound_speed / self.sound_speed <= _LARGEST_RATIO:
+            raise InputError(
+                f"the body's sound speed, {body.sound_speed:g} m/s, must be within a factor of "
+                f"{_LARGEST_RATIO:g} of the {self.sound_speed:g} m/s around it; check its unit"
+            )
+        with np.errstate(over="ignore"):
+            inside = body.contains(self.positions)
+        if inside.any():
+            raise InputError(
+                f"detector {inside.argmax()} lies inside the body, {body}; check its size and unit"
+            )
 
     def _check_differences(self) -> None:
         for name in ("gains", "delays"):

@@ -64,11 +64,13 @@ def test_the_series_meets_its_boundary_conditions_and_the_centres_closed_form(sp
         (oat.Body.sphere((0, 0, 0), 0.8e-3, 1380), 16),
         (oat.Body.sphere((8e-3, 0, 0), 3e-3, 1700), 4),
         (oat.Body.cylinder((0, 0), 0.65e-3, 1600), 16),
-        (oat.Body.cylinder((1e-3, 2e-3), 6e-3, 1600), 2),
+        (oat.Body.cylinder((1e-3, 2e-3), 6e-3, 1600), 1),
     ],
 )
 def test_fast_blobs_are_the_direct_sum_along_straight_rays(body, symmetries):
-    scanner = replace(oat.Scanner.sphere(2, 16, radius=0.02, samples=96, sound_speed=1480), body=body)
+    scanner = replace(oat.Scanner.sphere(2, 32, radius=0.02, samples=96, sound_speed=1480), body=body)
+    # None of these is on a mirror plane.
+    scanner = scanner.select(slice(1, None, 2))
     grid = oat.Grid("bcc", 0.3e-3, (4, 4, 3))
     H, x = oat.BlobProjector(scanner, grid, BLOB), np.random.default_rng(0).standard_normal((2, grid.size))
     assert H.symmetries == symmetries

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from oatcore.basis import RadialBasis
-from oatcore.body import transmission
 from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -91,7 +90,7 @@ class DirectProjector(Projector):
             return spectra
         inside, chords = body.contains(points), body.chords(points, position)[:, None]
         own = self.basis.pressure_spectrum(f, distances[inside], body.sound_speed)
-        spectra[inside] = transmission(body, speed) * own
+        spectra[inside] = body.transmission(speed) * own
         # Each spectrum so far has the whole way at the speed of its source.
         at_other_speed = np.where(inside[:, None], chords - distances, chords)
         return spectra * np.exp(-2j * np.pi * f * at_other_speed * (1 / body.sound_speed - 1 / speed))

@@ -11,7 +11,6 @@ from tqdm import tqdm
 from oatcore._support import checks
 from oatcore._support.compiled import kernel
 from oatcore._support.threads import map_in_threads, thread_count
-from oatcore.body import transmission
 from oatcore.elements import ElementFilter
 from oatcore.errors import InputError
 from oatcore.projectors import check_box, sample_distance
@@ -89,7 +88,7 @@ def universal_backprojection(
     if scanner.body is not None:
         ratio = scanner.sound_speed / scanner.body.sound_speed
         lengths = np.r_[scanner.body.centre - centre, scanner.body.radius] / step
-        gain = ratio / transmission(scanner.body, scanner.sound_speed)
+        gain = ratio / scanner.body.transmission(scanner.sound_speed)
         body = np.r_[lengths, scanner.body.curved[2], ratio - 1, gain]
     fine = np.arange((scanner.samples - 1) * _OVERSAMPLING + 1)
     sums, weights = np.zeros((2, len(xs) * len(ys) * len(zs)))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from oatcore.basis import Basis, RadialBasis
-from oatcore.body import Body, transmission
+from oatcore.body import Body
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.backend import Backend, Sums
 from oatcore.projectors._pipeline.binned import AddedSums, BinnedProjector, LaneSums, symmetry_tolerance
@@ -65,7 +65,7 @@ class PulseProjector(BinnedProjector):
         """A pulse's length and height depend on the speed at its source, so each side has its own filter."""
         half_steps, speed = self._folding.closure(self.grid), self.scanner.sound_speed
         inside = body.contains(np.add(self.grid.centre, half_steps * (self.grid.cell_size / 2)))
-        sides = (inside, body.sound_speed, transmission(body, speed)), (~inside, speed, 1.0)
+        sides = (inside, body.sound_speed, body.transmission(speed)), (~inside, speed, 1.0)
         parts: list[Sums] = [
             self._point_sums(half_steps[chosen], self._pulse(pulses, *medium), backend)
             for chosen, *medium in sides
