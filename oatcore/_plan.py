@@ -9,17 +9,28 @@ from numpy.typing import ArrayLike, NDArray
 
 from oatcore._support import checks
 from oatcore._support.memory import available, readable
+from oatcore.basis import KaiserBessel, RadialProfile
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
 from oatcore.io import Scan, eir_in_words, faces_in_words, units
-from oatcore.projectors import MODELS, Projector, TrilinearProjector, estimate_memory, make_projector
+from oatcore.projectors import (
+    MODELS,
+    BlobProjector,
+    ElementProjector,
+    Projector,
+    TrilinearProjector,
+    estimate_memory,
+    make_projector,
+)
 from oatcore.scanner import Scanner
 
 # The coordinates of a point as they are stacked, and its value in several copies on the way to a file.
 _BYTES_PER_VOXEL = 80
 _LEAST_BYTES_PER_POINT = 100
 _PROXIMAL_BYTES_PER_POINT = 280
+# Of a body's sound speed: see docs/projectors.md.
+_STRAIGHT_CONTRAST = 0.1
 # For choose_beta's subspace, and for its candidates' images at a bounded sample of the points.
 _CHOICE_BYTES_PER_POINT, _CHOICE_BYTES_PER_SAMPLED, _MOST_SAMPLED = 720, 2000, 1 << 15
 
@@ -53,10 +64,21 @@ class Plan:
         ]
 
     def projector(self, device: str) -> Projector:
-        if self.method == "backprojection":
-            # It projects only once, for the residual, so kept weights would not repay their making.
-            return TrilinearProjector(self.scanner, self.grid, band_memory=0, device=device)
-        return make_projector(self.model, self.scanner, self.grid, device=device)
+        if self.method != "backprojection":
+            return make_projector(self.model, self.scanner, self.grid, device=device)
+
+        def for_residual(scanner: Scanner) -> Projector:
+            if scanner.body is None:
+                # It projects only once, so kept weights would not repay their making.
+                return TrilinearProjector(scanner, self.grid, band_memory=0, device=device)
+            # Only blobs go through a body. These have a tent's volume, and about its width.
+            blob = KaiserBessel(1.6 * self.spacing)
+            height = self.grid.point_volume / float(blob.transform(0))
+            basis = RadialProfile(lambda distance: height * blob.profile(distance), blob.radius)
+            return BlobProjector(scanner, self.grid, basis, device=device)
+
+        scanner = self.scanner
+        return ElementProjector(scanner, for_residual) if scanner.detectors_differ else for_residual(scanner)
 
     @property
     def notes(self) -> list[str]:
@@ -72,6 +94,13 @@ class Plan:
             f"Grid: {grid.size:,} points ({self.model} on {grid.lattice.upper()}) at a spacing of "
             f"{self.spacing * 1e3:g} mm{self.spacing_origin}; about {readable(self.memory())} of memory.",
         ]
+        if scanner.body is not None:
+            sentences.append(f"Body: {scanner.body}, crossed by straight rays.")
+            if abs(scanner.body.sound_speed / scanner.sound_speed - 1) > _STRAIGHT_CONTRAST:
+                sentences.append(
+                    f"The two sound speeds differ by over {_STRAIGHT_CONTRAST:.0%}, so rays bend, and the "
+                    "image will be blurred towards the body's surface."
+                )
         if self.method == "backprojection":
             sentences.append(
                 "Backprojection runs on the CPU, takes detectors as points, and does not undo the EIR."
@@ -92,6 +121,7 @@ class Plan:
             **{name: getattr(self.scanner, name) for name in recorded},
             "eir": eir_in_words(self.scanner.eir),
             "faces": faces_in_words(self.scanner.faces),
+            **({"body": str(body), "body_speed": body.sound_speed} if (body := self.scanner.body) else {}),
         }
 
     def memory(self, limit: float = math.inf) -> float:

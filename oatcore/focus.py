@@ -14,6 +14,7 @@ from oatcore.io import Scan, units
 from oatcore.preparation import require_finite
 from oatcore.projectors import make_projector
 from oatcore.reconstruction import data_residual
+from oatcore.scanner import Scanner
 from oatcore.solvers import cg
 
 
@@ -49,6 +50,7 @@ def sweep_sound_speed(
     At a wrong speed, detectors on different sides disagree about where a source is, and no image satisfies
     them all. That is a safer sign than sharpness: a wrong speed can shrink a ball to a bright point.
     By default a ``step`` moves an arrival by at most the grid's spacing, so that the dip cannot be missed.
+    If the scanner has a body, it is the body's speed that is tried, and the speed around it stays.
     """
     require_finite(scan)
     low, high = (units.plausible_speed(checks.positive("a sound speed", c), "focus") for c in (low, high))
@@ -60,6 +62,7 @@ def sweep_sound_speed(
     grid = plan.grid
     if step is None:
         distance = np.linalg.norm(scan.scanner.positions - grid.centre, axis=1).mean()
+        distance = scan.scanner.body.radius if scan.scanner.body else distance
         step = min(low * plan.spacing / max(distance, plan.spacing), (high - low) / 4)
     steps = math.ceil((high - low) / checks.positive("the step in sound speed", step) - 1e-9)
     if steps > 1000:
@@ -69,7 +72,7 @@ def sweep_sound_speed(
     refusals = []
     for index, speed in enumerate(tqdm(speeds, desc="Sound speeds", disable=not progress, leave=False)):
         try:
-            projector = make_projector("kb", replace(scan.scanner, sound_speed=speed), grid, device=device)
+            projector = make_projector("kb", _at_speed(scan.scanner, speed), grid, device=device)
         except InputError as error:
             # At a speed that puts the volume out of the record's reach, nothing is explained.
             refusals.append(error)
@@ -85,7 +88,15 @@ def sweep_sound_speed(
         before, at, after = residuals[least - 1 : least + 2] ** 2
         best += float((speeds[1] - speeds[0]) * (before - after) / (2 * (before - 2 * at + after)))
     best = round(best, 1)
-    note = f"Of {len(speeds)} sound speeds from {low:g} to {high:g} m/s, the data fit best at {best:g} m/s"
+    where = " in the body" if scan.scanner.body else ""
+    tried = f"{len(speeds)} sound speeds{where} from {low:g} to {high:g} m/s"
+    note = f"Of {tried}, the data fit best at {best:g} m/s"
     note += "." if bracketed else ", which is an end of the range: widen it."
-    focused = replace(scan, scanner=replace(scan.scanner, sound_speed=best), notes=(*scan.notes, note))
+    focused = replace(scan, scanner=_at_speed(scan.scanner, best), notes=(*scan.notes, note))
     return SoundSpeedSweep(speeds, residuals, best, bracketed, focused)
+
+
+def _at_speed(scanner: Scanner, speed: float) -> Scanner:
+    if scanner.body is None:
+        return replace(scanner, sound_speed=speed)
+    return replace(scanner, body=replace(scanner.body, sound_speed=speed))

@@ -135,7 +135,8 @@ def reconstruct(
         *scan.notes,
         *channel_faults.warnings(scan),
         *plan.notes,
-        f"Device: {projector.device}. Symmetries detected: {projector.symmetries}.",
+        f"Device: {projector.device}. Symmetries detected: {projector.symmetries}. "
+        f"Summing by {projector.method}.",
         *_notices.on_grid(plan, scan.signals),
     )
 

@@ -7,10 +7,12 @@ import pytest
 
 import oatcore as oat
 from oatcore._fluid_ball import transmitted_waves
+from oatcore.cli import main
 
 BALL = oat.Body.sphere((0.5e-3, 0, -0.3e-3), 5e-3, 1600)
 SCANNER = replace(oat.Scanner.sphere(3, 4, radius=0.02, sound_speed=1480), body=BALL)
 BLOB = oat.KaiserBessel(0.4e-3)
+OFF_CENTRE = oat.Phantom([oat.Sphere((2e-3, 1e-3, 0), 0.6e-3, blur=0.6e-3)])
 
 
 def error(found, expected):
@@ -120,3 +122,63 @@ SOURCE = oat.Phantom([oat.Sphere((0, 0, 0), 1e-3)])
 def test_what_is_not_supported_is_named(call, cause):
     with pytest.raises(oat.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".hdf5"])
+@pytest.mark.parametrize("body", [BALL, oat.Body.cylinder((1e-3, -1e-3), 3e-3, 1400)])
+def test_a_scan_file_keeps_its_body_and_options_change_it(body, suffix, tmp_path):
+    path = tmp_path / f"scan{suffix}"
+    oat.write_scan(oat.Scan(np.random.default_rng(0).random((12, 256)), replace(SCANNER, body=body)), path)
+    assert oat.read_scan(path).scanner.body == body and str(body) in oat.describe_scan(path)
+    assert oat.read_scan(path, body_speed=1555).scanner.body == replace(body, sound_speed=1555)
+    assert oat.read_scan(path, body="none").scanner.body is None
+    given = oat.read_scan(path, body="cylinder:-1mm,2mm,4mm", body_speed=1555).scanner.body
+    assert given == oat.Body.cylinder((-1e-3, 2e-3), 4e-3, 1555)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """Runs the command on exact signals from inside the ball, in a file that does not mention it."""
+    folder = tmp_path_factory.mktemp("body")
+    scanner = replace(oat.Scanner.sphere(7, 13, radius=0.02, sound_speed=1480, eir=None), body=BALL)
+    oat.write_scan(oat.Scan(OFF_CENTRE.signals(scanner), replace(scanner, body=None)), folder / "scan.npz")
+    box = ["--extent=0.5mm,3.5mm,-0.5mm,2.5mm,-1.5mm,1.5mm", "--spacing", "0.25mm", "-q"]
+
+    def run(*words):
+        status = main(
+            ["reconstruct", str(folder / "scan.npz"), "-o", str(folder / "image.npz"), *box, *words]
+        )
+        return None if status else oat.read_volume(folder / "image.npz")
+
+    return run
+
+
+SPHERE = "--body=sphere:0.5mm,0,-0.3mm,5mm"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [("--focus", "1500,1680", "--iterations", "10"), ("--body-speed", "1600", "--method", "backprojection")],
+)
+def test_the_command_images_through_a_body(words, run):
+    volume = run(SPHERE, *words)
+    assert volume.settings["body_speed"] == pytest.approx(1600, abs=4)
+    assert volume.settings["sound_speed"] == 1480 and volume.residual < 0.3
+    assert error(volume.image, OFF_CENTRE.values(oat.mesh(volume.x, volume.y, volume.z))) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ((SPHERE,), "--body-speed"),
+        (("--body-speed", "1600"), "no body"),
+        (("--body", "cube:1mm", "--body-speed", "1600"), "sphere:X,Y,Z,R"),
+        (("--body", "cylinder:0,0,0,5mm", "--body-speed", "1600"), "X,Y,R"),
+        (("--body", "sphere:0,0,0,5", "--body-speed", "1600"), "mm"),
+        ((SPHERE, "--body-speed", "1.6"), "mm/us"),
+        ((SPHERE, "--body-speed", "1600", "--focus", "1500,1700"), "cannot be given with --body-speed"),
+        ((SPHERE, "--body-speed", "1600", "--model", "trilinear"), "one sound speed"),
+    ],
+)
+def test_the_command_names_a_bad_body(words, cause, run, capsys):
+    assert run(*words) is None and cause in capsys.readouterr().err

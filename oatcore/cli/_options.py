@@ -54,6 +54,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add("--sampling-rate", **one("frequency", "F"), help="samples per second")
     add("--sound-speed", **one("speed", "C"), help="in the medium")
+    add("--body", metavar="none|sphere:X,Y,Z,R|cylinder:X,Y,R", help="a region with its own sound speed")
+    add("--body-speed", **one("speed", "C"), help="in the body")
     add("--start-time", **one("time", "T"), help="of the first sample, after the laser pulse")
     add(
         "--eir",

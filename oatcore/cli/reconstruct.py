@@ -74,18 +74,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--baseline-degree", type=int, metavar="N", help="the same, with this polynomial degree rather than 3"
     )
     add("--band", **several("frequency", "LOW,HIGH"), help="band-pass the signals and the model")
-    add("--focus", **several("speed", "LOW,HIGH"), help="use the sound speed in this range that fits best")
+    add(
+        "--focus",
+        **several("speed", "LOW,HIGH"),
+        help="use the sound speed in this range that fits best; with a body, the body's",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     started = time.monotonic()
     targets = _targets(arguments)
-    overrides = _options.overrides(arguments)
-    if arguments.focus:
-        if arguments.sound_speed is not None:
-            raise InputError("--focus finds the sound speed, so it cannot be given with --sound-speed")
-        overrides["sound_speed"] = sum(arguments.focus) / 2
-    scan = _prepared(read_scan(arguments.scan, **overrides), arguments)
+    scan = _prepared(_read(arguments), arguments)
     shared = {name: getattr(arguments, name) for name in ("extent", "spacing", "device", "memory")}
     shared["progress"] = not arguments.quiet
     if arguments.focus:
@@ -104,6 +103,23 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Residual: {volume.residual:.4g} of the signals' norm is left unexplained.")
     shape = " x ".join(map(str, volume.image.shape))
     print(f"Wrote {', '.join(arguments.output)}: {shape} voxels, in {time.monotonic() - started:.1f} s.")
+
+
+def _read(arguments: argparse.Namespace) -> Scan:
+    """With ``--focus``, the middle of its range stands in for the speed that it will find."""
+    overrides = _options.overrides(arguments)
+    if not arguments.focus:
+        return read_scan(arguments.scan, **overrides)
+    middle, name = sum(arguments.focus) / 2, "body_speed"
+    if arguments.body in (None, "none"):
+        scan = read_scan(arguments.scan, **overrides | {"sound_speed": middle})
+        name = "body_speed" if scan.scanner.body else "sound_speed"
+    if overrides[name] is not None:
+        what = "the body's" if name == "body_speed" else "the"
+        raise InputError(
+            f"--focus finds {what} sound speed, so it cannot be given with --{name.replace('_', '-')}"
+        )
+    return scan if name == "sound_speed" else read_scan(arguments.scan, **overrides | {name: middle})
 
 
 def _prepared(scan: Scan, arguments: argparse.Namespace) -> Scan:

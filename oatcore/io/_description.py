@@ -43,6 +43,7 @@ def describe_scan(path: str | PathLike[str], **overrides: Any) -> str:
         "positions": lambda: _positions(source),
         "sampling_rate": lambda: f"{source.sampling_rate / 1e6:g} MHz",
         "sound_speed": lambda: f"{source.sound_speed:g} m/s",
+        "body": lambda: str(source.body or ""),
         "start_time": lambda: f"{source.start_time * 1e6:g} us",
         "eir": lambda: eir_in_words(source.eirs[0]),
         "faces": lambda: faces_in_words(source.faces),

@@ -50,6 +50,10 @@ def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
         What their columns are, such as ``"channel,x,y"``, from x, y, z, nx, ny, nz, channel and skip.
     detector_order : {"C", "F", "rows", "numbers"}
         How the signals list the points of a binary mask, or the rows of a table that numbers them.
+    body : Body or str
+        A region with its own sound speed: ``"sphere:0,0,0,8mm"``, ``"cylinder:0,0,8mm"`` or ``"none"``.
+    body_speed : float
+        The sound speed in it, in metres per second.
     rotation : float
         The radians about z between views, when the positions are those of the first view.
     eir : EIR, array_like, path-like or str
@@ -271,6 +275,8 @@ def _difference(first: Scanner, second: Scanner) -> str | None:
             return name.replace("_", " ")
     if not np.allclose(first.positions, second.positions, rtol=0, atol=1e-7):
         return "detector positions"
+    if first.body != second.body:
+        return "body"
     frequencies = np.linspace(0, first.sampling_rate / 2, 64)
     gains = [s.eir.spectrum(frequencies) if s.eir else np.ones(64) for s in (first, second)]
     if not np.allclose(gains[0], gains[1], atol=1e-5):

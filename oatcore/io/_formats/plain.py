@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from oatcore.body import Body
 from oatcore.eir import EIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -18,7 +19,7 @@ from oatcore.io._formats.stored import Found, Response
 from oatcore.io._formats.variable import check_version
 from oatcore.io.scan import Scan
 
-# Version 2 adds the keys of detectors that differ, and is written only with them.
+# Version 2 adds the keys of a body and of detectors that differ, and is written only with them.
 SCAN_VERSION = 2
 _VERSION_KEY = "oatcore_scan_version"
 _TIMING = ("sampling_rate", "time_zero", "normalise")
@@ -64,6 +65,16 @@ class OwnKeys:
         faces = Faces("rectangle" if size else "circle", (width, height), normals.value, axes and axes.value)  # type: ignore[arg-type]
         return Found(faces, sides.names + normals.names + (axes.names if axes else ()))
 
+    def body(self) -> Found[Body] | None:
+        sphere, cylinder = self._numbers("body_sphere", 5), self._numbers("body_cylinder", 4)
+        if sphere and cylinder:
+            raise InputError(f"there are both {sphere.origin} and {cylinder.origin}: keep one of them")
+        if (found := sphere or cylinder) is None:
+            return None
+        x, y, *z, radius, speed = found.value
+        body = Body.sphere((x, y, z[0]), radius, speed) if sphere else Body.cylinder((x, y), radius, speed)
+        return Found(body, found.names)
+
     def _numbers(self, key: str, count: int) -> Found[list[float]] | None:
         if (found := self.array(key)) is None:
             return None
@@ -76,7 +87,7 @@ def own_keys(scan: Scan) -> dict[str, Any]:
     """All that IPASC has no field for."""
     scanner, faces, eir = scan.scanner, scan.scanner.faces, scan.scanner.eir
     keys: dict[str, Any] = {
-        _VERSION_KEY: SCAN_VERSION if scanner.detectors_differ else 1,
+        _VERSION_KEY: SCAN_VERSION if scanner.detectors_differ or scanner.body else 1,
         "start_time": scanner.start_time,
         "detector_gains": scanner.gains,
         "detector_delays": scanner.delays,
@@ -91,6 +102,10 @@ def own_keys(scan: Scan) -> dict[str, Any]:
     if scanner.eirs:
         taps = _taps(scanner.eirs, scanner.sampling_rate)
         keys |= _sampled("detector_eirs", taps, scanner.sampling_rate, taps.shape[1] // 2, 0)
+    if body := scanner.body:
+        keys[f"body_{body.shape}"] = np.r_[
+            np.compress(body.curved, body.centre), body.radius, body.sound_speed
+        ]
     if faces:
         keys |= {"normals": faces.normals, "face_width_axes": faces.width_axes}
         keys |= {"face_diameter": faces.size[0]} if faces.shape == "circle" else {"face_size": faces.size}

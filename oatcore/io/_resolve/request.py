@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from numpy.typing import ArrayLike
 
 from oatcore._support import checks
+from oatcore.body import Body
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.io._formats.contents import Contents
@@ -41,6 +42,8 @@ class Overrides:
     rotation: float | None = None
     sampling_rate: float | None = None
     sound_speed: float | None = None
+    body: Body | str | None = None
+    body_speed: float | None = None
     start_time: float | None = None
     eir: Any = None
     eir_rate: float | None = None

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oatcore._support import checks
+from oatcore.body import Body
 from oatcore.eir import EIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
@@ -18,7 +19,18 @@ from oatcore.io import _units
 from oatcore.io._formats.scans import refuse_pickles
 from oatcore.io._formats.stored import Positions
 from oatcore.io._formats.variable import Variable
-from oatcore.io._resolve import account, axes, faces, factors, order, positions, responses, selection, timing
+from oatcore.io._resolve import (
+    account,
+    axes,
+    body,
+    faces,
+    factors,
+    order,
+    positions,
+    responses,
+    selection,
+    timing,
+)
 from oatcore.io._resolve.request import Request
 from oatcore.io.scan import Scan
 from oatcore.scanner import Scanner
@@ -35,7 +47,7 @@ _PARTS = (
         "eirs",
         "faces",
     ),
-    *("gains", "delays", "frames", "colours", "energies", "extent"),
+    *("body", "gains", "delays", "frames", "colours", "energies", "extent"),
 )
 
 
@@ -87,6 +99,7 @@ class Source:
             self.start_time,
             eir,
             self.faces,
+            body=self.body,
             gains=self.gains,
             delays=self.delays,
             eirs=eirs and eirs * (len(self.positions) // len(eirs) if len(eirs) in self._counts else 1),
@@ -163,6 +176,10 @@ class Source:
     @cached_property
     def faces(self) -> Faces | None:
         return faces.faces(self.request, self.contents, self.layout, self._placed)
+
+    @cached_property
+    def body(self) -> Body | None:
+        return body.body(self.request, self.contents)
 
     @cached_property
     def gains(self) -> NDArray[np.float64] | None:

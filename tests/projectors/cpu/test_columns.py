@@ -10,7 +10,7 @@ from oatcore._support import threads
 from oatcore.projectors._cpu.columns import plan
 from oatcore.projectors._pipeline import blob
 
-BLOB = oat.KaiserBessel(0.28e-3)
+BLOB, EIR = oat.KaiserBessel(0.28e-3), oat.GaussianEIR()
 PAPER = oat.Grid("bcc", 0.2e-3, (45, 45, 45))
 # Along axes, along diagonals, and in no special direction.
 DIRECTIONS = np.array([(0, 0, 1), (-1, 0, 0), (1, 1, 0), (1, -1, -1), (0.3, -0.9, 0.2), (0.02, 0.01, -1)])
@@ -33,7 +33,7 @@ def by(monkeypatch):
     return make
 
 
-def around(radius, samples=96, rate=20e6, eir=oat.GaussianEIR()):
+def around(radius, samples=96, rate=20e6, eir=EIR):
     return oat.Scanner(radius * DIRECTIONS, rate, samples, 1500.0, radius / 1500 - samples / 2 / rate, eir)
 
 
