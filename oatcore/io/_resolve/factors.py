@@ -39,7 +39,7 @@ def per_detector(
 
 
 def energies(request: Request, contents: Contents, lengths: dict[str, int]) -> NDArray[np.float64] | None:
-    """``[frame, wavelength]``. ``lengths`` are those two axes', in the order in which the signals have them."""
+    """``[frame, wavelength]``. ``lengths`` are those two axes', in the signals' order."""
     values = _requested(request, contents, "energies", None)
     if values is None:
         return None
