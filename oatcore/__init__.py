@@ -12,12 +12,16 @@ from oatcore.focus import SoundSpeedSweep, sweep_sound_speed
 from oatcore.grids import Grid
 from oatcore.io import (
     Scan,
+    Series,
     Volume,
     describe_scan,
+    read_eir,
     read_repeats,
     read_scan,
+    read_series,
     read_volume,
     write_scan,
+    write_series,
     write_volume,
 )
 from oatcore.phantom import Phantom, Sphere, add_noise
@@ -26,6 +30,7 @@ from oatcore.projectors import (
     AnalyticTrilinearProjector,
     BlobProjector,
     DirectProjector,
+    ElementProjector,
     FaceProjector,
     Projector,
     SpectralProjector,
@@ -36,6 +41,7 @@ from oatcore.projectors import (
 from oatcore.reconstruction import reconstruct
 from oatcore.sampling import mesh, sample, sampling_matrix
 from oatcore.scanner import Scanner
+from oatcore.series import reconstruct_series
 from oatcore.solvers import (
     BetaChoice,
     Penalty,
@@ -58,6 +64,7 @@ __all__ = [
     "Body",
     "ButterworthEIR",
     "DirectProjector",
+    "ElementProjector",
     "FaceProjector",
     "Faces",
     "GaussianEIR",
@@ -72,6 +79,7 @@ __all__ = [
     "SampledEIR",
     "Scan",
     "Scanner",
+    "Series",
     "Solution",
     "SoundSpeedSweep",
     "SpectralProjector",
@@ -93,10 +101,13 @@ __all__ = [
     "make_projector",
     "mesh",
     "non_negative",
+    "read_eir",
     "read_repeats",
     "read_scan",
+    "read_series",
     "read_volume",
     "reconstruct",
+    "reconstruct_series",
     "remove_baseline",
     "sample",
     "sampling_matrix",
@@ -106,5 +117,6 @@ __all__ = [
     "total_variation",
     "universal_backprojection",
     "write_scan",
+    "write_series",
     "write_volume",
 ]

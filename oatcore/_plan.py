@@ -13,7 +13,7 @@ from oatcore.basis import KaiserBessel, RadialProfile
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
-from oatcore.io import Scan, eir_in_words, faces_in_words, units
+from oatcore.io import Scan, differences_in_words, eir_in_words, faces_in_words, units
 from oatcore.projectors import (
     MODELS,
     BlobProjector,
@@ -94,6 +94,8 @@ class Plan:
             f"Grid: {grid.size:,} points ({self.model} on {grid.lattice.upper()}) at a spacing of "
             f"{self.spacing * 1e3:g} mm{self.spacing_origin}; about {readable(self.memory())} of memory.",
         ]
+        if scanner.detectors_differ:
+            sentences.append(f"The detectors differ: {differences_in_words(scanner)}.")
         if scanner.body is not None:
             sentences.append(f"Body: {scanner.body}, crossed by straight rays.")
             if abs(scanner.body.sound_speed / scanner.sound_speed - 1) > _STRAIGHT_CONTRAST:
@@ -121,6 +123,7 @@ class Plan:
             **{name: getattr(self.scanner, name) for name in recorded},
             "eir": eir_in_words(self.scanner.eir),
             "faces": faces_in_words(self.scanner.faces),
+            **({"elements": words} if (words := differences_in_words(self.scanner)) else {}),
             **({"body": str(body), "body_speed": body.sound_speed} if (body := self.scanner.body) else {}),
         }
 

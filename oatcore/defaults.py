@@ -99,9 +99,12 @@ def default_spacing(scan: Scan, extent: ArrayLike | None = None) -> float:
 
 def _highest_frequency(scan: Scan) -> float:
     scanner = scan.scanner
-    if scanner.eir:
+    if scanner.eir or scanner.eirs:
         frequencies = np.linspace(0, scanner.sampling_rate / 2, 1025)[1:]
-        gain = np.abs(scanner.eir.spectrum(frequencies))
+        gain = np.abs(scanner.eir.spectrum(frequencies)) if scanner.eir else np.ones(len(frequencies))
+        if scanner.eirs:
+            some = scanner.select(slice(None, None, max(1, scanner.detectors // 64)))
+            gain = gain * np.abs(some.responses(frequencies)).mean(axis=0)
         return float(frequencies[gain >= _WEAKEST_GAIN * gain.max()][-1])
     signals = np.nan_to_num(scan.signals[:: max(1, scanner.detectors // 256)], posinf=0, neginf=0)
     energy = np.cumsum((np.abs(fft.rfft(signals.astype(np.float64))[:, 1:]) ** 2).sum(axis=0))

@@ -1,6 +1,7 @@
 """Finding the sound speed that brings a scan into focus."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,16 +14,31 @@ from oatcore.errors import InputError
 from oatcore.io import Scan, units
 from oatcore.preparation import require_finite
 from oatcore.projectors import make_projector
-from oatcore.reconstruction import data_residual
+from oatcore.reconstruction import data_residual, within_range
 from oatcore.scanner import Scanner
 from oatcore.solvers import cg
+
+# How far around a minimum, as a share of its speed, a better one is looked for.
+_REACH = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class SoundSpeedSweep:
-    """The data ``residuals`` at ``speeds``, the ``best`` speed between them, and the ``scan`` at that speed.
+    """What `sweep_sound_speed` found.
 
-    ``bracketed`` is false if the least residual is at an end of the range, so the focus may lie beyond it.
+    Attributes
+    ----------
+    speeds : ndarray, shape (N,)
+        The speeds that were tried in the range, in metres per second.
+    residuals : ndarray, shape (N,)
+        The share of the signals' norm that each leaves unexplained.
+    best : float
+        The speed in the range that fits best.
+    bracketed : bool
+        Whether that is a focus. It is not if it lies at an end of the range, hardly stands out, or is beaten
+        by a speed within 15% of it. The scan's last note then says which.
+    scan : Scan
+        The scan at the best speed.
     """
 
     speeds: NDArray[np.float64]
@@ -45,12 +61,43 @@ def sweep_sound_speed(
     memory: float | None = None,
     progress: bool = False,
 ) -> SoundSpeedSweep:
-    """Fit blobs for a few ``iterations`` at each speed from ``low`` to ``high``, and see which fits best.
+    """Fit blobs at each of a range of sound speeds, and see which fits best.
 
     At a wrong speed, detectors on different sides disagree about where a source is, and no image satisfies
     them all. That is a safer sign than sharpness: a wrong speed can shrink a ball to a bright point.
-    By default a ``step`` moves an arrival by at most the grid's spacing, so that the dip cannot be missed.
     If the scanner has a body, it is the body's speed that is tried, and the speed around it stays.
+
+    Parameters
+    ----------
+    scan : Scan
+        A prepared scan. Its own sound speed only helps to choose the default grid.
+    low, high : float
+        The range, in metres per second.
+    step : float, optional
+        Between speeds. By default it moves an arrival by at most the spacing, so the dip cannot be missed.
+    extent : array_like, shape (6,), optional
+        As for `reconstruct`, in metres.
+    spacing : float, optional
+        As for `reconstruct`, in metres.
+    iterations : int, default 5
+        Of conjugate gradients, at each speed.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where the projector runs.
+    memory : float, optional
+        The most bytes that the job may need, by default what is free.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    SoundSpeedSweep
+        The residuals, the best speed, and whether it is a focus.
+
+    Raises
+    ------
+    InputError
+        If the range is empty or has over 1000 steps, the signals are all zero, or no speed in it brings the
+        volume within the record's reach.
     """
     require_finite(scan)
     low, high = (units.plausible_speed(checks.positive("a sound speed", c), "focus") for c in (low, high))
@@ -58,45 +105,81 @@ def sweep_sound_speed(
         raise InputError(f"the range of sound speeds runs backwards or is empty: {low:g} to {high:g} m/s")
     if not scan.signals.any():
         raise InputError("the signals are all zero, so they have no focus")
-    plan = planned(scan, "kb", extent, spacing, memory=memory)
-    grid = plan.grid
-    if step is None:
-        distance = np.linalg.norm(scan.scanner.positions - grid.centre, axis=1).mean()
-        distance = scan.scanner.body.radius if scan.scanner.body else distance
-        step = min(low * plan.spacing / max(distance, plan.spacing), (high - low) / 4)
+    scaled, _ = within_range(scan)
+    plan = planned(scaled, "kb", extent, spacing, memory=memory)
+    distance = np.linalg.norm(scan.scanner.positions - plan.grid.centre, axis=1).mean()
+    distance = scan.scanner.body.radius if scan.scanner.body else distance
+    safe_step = float(low * plan.spacing / max(distance, plan.spacing))
+    step = min(safe_step, (high - low) / 4) if step is None else step
     steps = math.ceil((high - low) / checks.positive("the step in sound speed", step) - 1e-9)
     if steps > 1000:
         raise InputError(f"{steps} sound speeds are too many to try: narrow the range or lengthen the step")
     speeds = np.linspace(low, high, max(steps, 2) + 1)
-    residuals = np.ones(len(speeds))
     refusals = []
-    for index, speed in enumerate(tqdm(speeds, desc="Sound speeds", disable=not progress, leave=False)):
-        try:
-            projector = make_projector("kb", _at_speed(scan.scanner, speed), grid, device=device)
-        except InputError as error:
-            # At a speed that puts the volume out of the record's reach, nothing is explained.
-            refusals.append(error)
-            continue
-        solution = cg(projector, scan.signals, iterations=iterations, tolerance=0)
-        residuals[index] = data_residual(projector, solution.coefficients, scan.signals)
+
+    def fit(speeds: NDArray[np.float64], iterations: int = iterations) -> NDArray[np.float64]:
+        residuals = np.ones(len(speeds))
+        for index, speed in enumerate(tqdm(speeds, desc="Sound speeds", disable=not progress, leave=False)):
+            try:
+                projector = make_projector("kb", _at_speed(scan.scanner, speed), plan.grid, device=device)
+            except InputError as error:
+                # At a speed that puts the volume out of the record's reach, nothing is explained.
+                refusals.append(error)
+                continue
+            solution = cg(projector, scaled.signals, iterations=iterations, tolerance=0)
+            residuals[index] = data_residual(projector, solution.coefficients, scaled.signals)
+        return residuals
+
+    residuals = fit(speeds)
     if len(refusals) == len(speeds):
         raise refusals[len(speeds) // 2]
 
     least = int(np.argmin(residuals))
-    best, bracketed = float(speeds[least]), 0 < least < len(speeds) - 1
-    if bracketed:
+    best, doubt = float(speeds[least]), "is an end of the range: widen it"
+    if 0 < least < len(speeds) - 1:
         before, at, after = residuals[least - 1 : least + 2] ** 2
         best += float((speeds[1] - speeds[0]) * (before - after) / (2 * (before - 2 * at + after)))
-    best = round(best, 1)
+        doubt = _doubt(fit, speeds, residuals, best, safe_step)
     where = " in the body" if scan.scanner.body else ""
-    tried = f"{len(speeds)} sound speeds{where} from {low:g} to {high:g} m/s"
-    note = f"Of {tried}, the data fit best at {best:g} m/s"
-    note += "." if bracketed else ", which is an end of the range: widen it."
+    best, tried = round(best, 1), f"{len(speeds)} sound speeds{where} from {low:g} to {high:g} m/s"
+    if doubt:
+        note = f"No focus was found among {tried}. The least bad, {best:g} m/s, is used, but it {doubt}."
+    else:
+        note = f"Of {tried}, the data fit best at {best:g} m/s."
     focused = replace(scan, scanner=_at_speed(scan.scanner, best), notes=(*scan.notes, note))
-    return SoundSpeedSweep(speeds, residuals, best, bracketed, focused)
+    return SoundSpeedSweep(speeds, residuals, best, not doubt, focused)
 
 
 def _at_speed(scanner: Scanner, speed: float) -> Scanner:
     if scanner.body is None:
         return replace(scanner, sound_speed=speed)
     return replace(scanner, body=replace(scanner.body, sound_speed=speed))
+
+
+def _doubt(
+    fit: Callable[..., NDArray[np.float64]],
+    speeds: NDArray[np.float64],
+    residuals: NDArray[np.float64],
+    best: float,
+    step: float,
+) -> str:
+    """Why a minimum within the range is no focus, if it is none."""
+    least = int(np.argmin(residuals))
+    energy, shoulders = residuals[least] ** 2, []
+    for side, beyond in ((residuals[:least], best - 3 * step), (residuals[least:], best + 3 * step)):
+        is_outside = beyond > 0 and not speeds[0] <= beyond <= speeds[-1]
+        shoulders.append(max([*side, *fit(np.array([beyond] * is_outside))]) ** 2)
+    shoulder = min(shoulders)
+    # Out of focus, a shell explains one half of a source's pulse, and so about half of its energy at most.
+    if energy < min(0.35, shoulder / 2):
+        return ""
+    around = np.arange(best * (1 - _REACH), best * (1 + _REACH), max(step, best * _REACH / 150))
+    untried = around[np.abs(around[:, None] - speeds).min(axis=1) > 0.51 * step]
+    if len(untried):
+        # One iteration is enough to rank them.
+        rivals = untried[np.argsort(fit(untried, 1))[:2]]
+        if (fits := fit(rivals)).min() < residuals[least]:
+            return f"is only a dip beside a deeper one, near {rivals[fits.argmin()]:.0f} m/s: widen the range"
+    if shoulder - energy < 0.1 * min(1 - energy, shoulder):
+        return "hardly stands out: the data may be mostly noise, or seen from one side only"
+    return ""

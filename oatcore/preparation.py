@@ -19,21 +19,59 @@ _CHANNELS_AT_ONCE = 512
 
 
 def bad_channels(scan: Scan) -> NDArray[np.intp]:
-    """The channels that hold a NaN or an infinity, or that stay constant while others do not."""
-    return np.union1d(channel_faults.non_finite(scan), channel_faults.dead(scan))
+    """Find the channels that hold a NaN, an infinity or a fill value, or stay constant while others do not.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+
+    Returns
+    -------
+    ndarray of int
+        Their numbers in ``Scan.channels``, for `drop_channels`.
+    """
+    faults = channel_faults.non_finite, channel_faults.filled, channel_faults.dead
+    return np.unique(np.concatenate([find(scan) for find in faults]))
 
 
 def require_finite(scan: Scan) -> None:
-    """Raise an ``InputError`` that names the channels with a NaN or an infinity, if there are any."""
-    if len(channels := channel_faults.non_finite(scan)):
-        raise InputError(
-            f"there is a NaN or an infinity in {channel_faults.listed(channels)}: "
-            f"{channel_faults.how_to_drop(channels)}"
-        )
+    """Refuse signals from which no image can be made.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+
+    Raises
+    ------
+    InputError
+        If there is a NaN, an infinity or a fill value such as 9.97e36. The message names the channels.
+    """
+    if faults := channel_faults.unusable(scan):
+        raise InputError("; ".join(f"there is {fault}" for fault in faults))
 
 
 def drop_channels(scan: Scan, channels: ArrayLike) -> Scan:
-    """Leave out the detectors with these numbers in ``Scan.channels``, from signals and scanner alike."""
+    """Leave detectors out, from signals and scanner alike.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+    channels : array_like of int
+        Their numbers in ``Scan.channels``, which are the file's, counted from 0.
+
+    Returns
+    -------
+    Scan
+        With the other detectors.
+
+    Raises
+    ------
+    InputError
+        If a number is no channel's, or none would be left.
+    """
     indices, count = np.unique(np.asarray(channels)), scan.scanner.detectors
     if not indices.size:
         return scan
@@ -50,7 +88,25 @@ def drop_channels(scan: Scan, channels: ArrayLike) -> Scan:
 
 
 def time_window(scan: Scan, start: float, stop: float) -> Scan:
-    """Keep the samples from ``start`` to ``stop`` seconds after the pulse, in the signals and the model."""
+    """Keep a stretch of the record, in the signals and the model.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+    start, stop : float
+        In seconds after the pulse. Both ends are kept.
+
+    Returns
+    -------
+    Scan
+        With fewer samples, and a start time to match.
+
+    Raises
+    ------
+    InputError
+        If fewer than two samples would be left.
+    """
     for end in (checks.finite("the window's start", start), checks.finite("the window's end", stop)):
         units.plausible_time(end, "an end of the window", "window")
     times, slack = scan.scanner.times, 1e-6 / scan.scanner.sampling_rate
@@ -69,6 +125,23 @@ def remove_baseline(scan: Scan, degree: int = 3) -> Scan:
     """Subtract from each channel a polynomial in time, which follows an offset and a slow drift.
 
     It is fitted by least absolute deviation, so that the pulses hardly pull on it.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+    degree : int, default 3
+        The polynomial's degree.
+
+    Returns
+    -------
+    Scan
+        With the same scanner.
+
+    Raises
+    ------
+    InputError
+        If a signal is not finite, or the degree is above 30 or a quarter of the samples.
     """
     require_finite(scan)
     if checks.count("the baseline's degree", degree, least=0) > min(30, scan.scanner.samples // 4):
@@ -80,7 +153,35 @@ def remove_baseline(scan: Scan, degree: int = 3) -> Scan:
 
 
 def band_pass(scan: Scan, low: float, high: float) -> Scan:
-    """Keep ``low`` to ``high`` hertz. The filter joins the scanner's EIR, so the model is filtered too."""
+    r"""Keep a band of frequencies. The filter joins the scanner's EIR, so the model is filtered too.
+
+    .. math:: u = H \alpha \quad \text{becomes} \quad F u = (F H) \alpha
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+    low, high : float
+        The edges of a `BandPass`, in hertz. With ``low=0`` it is a low-pass.
+
+    Returns
+    -------
+    Scan
+        With filtered signals and EIR.
+
+    Raises
+    ------
+    InputError
+        If a signal is not finite, or the band is empty, above half the sampling rate or too slow for the
+        record.
+
+    Examples
+    --------
+    >>> scanner = oat.Scanner.sphere(2, 4, eir=None)
+    >>> scan = oat.band_pass(oat.Scan(np.ones((8, 256)), scanner), 0.5e6, 4e6)
+    >>> scan.scanner.eir
+    BandPass(low=500000.0, high=4000000.0)
+    """
     require_finite(scan)
     band, scanner = BandPass(low, high), scan.scanner
     for edge in (low, high):

@@ -1,7 +1,8 @@
 """From a prepared scan to a volume in one call: plan, solve, sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ from oatcore._support import checks
 from oatcore._version import __version__
 from oatcore.errors import InputError
 from oatcore.io import Scan, Volume, channel_faults
-from oatcore.preparation import require_finite
+from oatcore.preparation import remove_baseline, require_finite
 from oatcore.projectors import Projector
 from oatcore.sampling import sample
 from oatcore.solvers import (
@@ -34,6 +35,8 @@ METHODS: dict[str, dict[str, Any]] = {
     "tv": {"model": "kb", "iterations": 100, "tolerance": 1e-4, "weight": 0.01},
 }
 _SOLVERS: dict[str, Callable[..., Solution]] = {"cg": cg, "non-negative": non_negative, "tv": total_variation}
+# A baseline with this share of the first iterate changed the fiftieth by about 5%.
+_UNSEEN = 0.004
 
 
 def reconstruct(
@@ -114,49 +117,148 @@ def reconstruct(
     ((9, 9, 9), (0.001, 0.0, 0.0))
     """
     given = {"model": model, "iterations": iterations, "tolerance": tolerance, "beta": beta, "weight": weight}
-    options = _settings_of(method, given)
-    if x0 is not None and method == "backprojection":
-        raise InputError("the method backprojection has no x0, since it does not iterate")
-    require_finite(scan)
-
-    # Backprojection has no model. Its image is read as trilinear to find the residual.
-    chooses = options.get("beta") == "auto"
-    plan = planned(scan, options.pop("model", "trilinear"), extent, spacing, voxel, memory, method, chooses)
-    projector = plan.projector(device)
-    notes: list[str] = []
-
-    def say(*sentences: str) -> None:
-        for sentence in sentences:
-            notes.append(sentence)
-            if report:
-                report(sentence)
-
-    say(
-        *scan.notes,
-        *channel_faults.warnings(scan),
-        *plan.notes,
-        f"Device: {projector.device}. Symmetries detected: {projector.symmetries}. "
-        f"Summing by {projector.method}.",
-        *_notices.on_grid(plan, scan.signals),
+    job = Job(
+        scan,
+        extent=extent,
+        spacing=spacing,
+        voxel=voxel,
+        method=method,
+        x0=x0,
+        device=device,
+        memory=memory,
+        **given,
     )
+    return job.volumes([scan], progress, report)[0]
 
-    start = {} if x0 is None else {"x0": _start(plan, projector, x0)}
-    if chooses:
-        choice = choose_beta(projector, scan.signals, progress=progress)
-        options["beta"] = choice.beta
-        say(*_notices.on_choice(plan, choice))
-    coefficients, outcome = _solved(plan, projector, scan.signals, options | start, progress)
-    outcome |= {"started_from": "x0"} if start else {}
-    outcome |= {"beta_from": "auto"} if chooses else {}
-    residual = data_residual(projector, coefficients, scan.signals)
 
-    image = _sampled(plan, projector, coefficients, scan.signals, progress)
-    if options.get("beta") == 0:
-        say(*_notices.on_image(plan, image))
-    ran_on = {"device": projector.device, "symmetries": int(projector.symmetries), "oatcore": __version__}
-    settings = {"method": method, **options, **outcome, **plan.settings, **ran_on}
-    x, y, z = plan.axes
-    return Volume(image.astype(np.float32), x, y, z, residual, settings, tuple(notes))
+class Job:
+    """The plan and the projector for a scan, which then serve every scan by the same scanner.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan from which the defaults, and a ``beta`` of ``"auto"``, are chosen.
+    **options
+        The keywords of `reconstruct`, but for ``progress`` and ``report``.
+    """
+
+    def __init__(self, scan: Scan, **options: Any) -> None:
+        method, device = options.pop("method", "cg"), options.pop("device", "auto")
+        self._x0 = options.pop("x0", None)
+        limits = {name: options.pop(name, None) for name in ("extent", "spacing", "voxel", "memory")}
+        self._options = _settings_of(method, options)
+        if self._x0 is not None and method == "backprojection":
+            raise InputError("the method backprojection has no x0, since it does not iterate")
+        require_finite(scan)
+        # Backprojection has no model. Its image is read as trilinear to find the residual.
+        model = self._options.pop("model", "trilinear")
+        self._first, chooses = within_range(scan)[0], self._options.get("beta") == "auto"
+        self.plan = planned(self._first, model, method=method, chooses_beta=chooses, **limits)
+        self._choice: list[str] = []
+        self._projector = self.plan.projector(device)
+        self._notes = [
+            *self.plan.notes,
+            f"Device: {self._projector.device}. Symmetries detected: {self._projector.symmetries}. "
+            f"Summing by {self._projector.method}.",
+            *_notices.on_grid(self.plan, self._first.signals),
+        ]
+
+    def volumes(
+        self, scans: Sequence[Scan], progress: bool = False, report: Callable[[str], object] | None = None
+    ) -> list[Volume]:
+        """Reconstruct scans side by side.
+
+        Parameters
+        ----------
+        scans : sequence of Scan
+            By the job's scanner.
+        progress : bool, default False
+            Whether to show a progress bar.
+        report : callable, optional
+            Called with each sentence of each scan's notes.
+
+        Returns
+        -------
+        list of Volume
+            One for each scan.
+        """
+        plan, projector = self.plan, self._projector
+        scaled, scales = zip(*map(within_range, scans), strict=True)
+        notes: list[list[str]] = [[] for _ in scans]
+
+        def say(said: list[str], *sentences: str) -> None:
+            for sentence in sentences:
+                said.append(sentence)
+                if report:
+                    report(sentence)
+
+        for scan, said in zip(scaled, notes, strict=True):
+            faults = channel_faults.warnings(scan, partial(self._images_baseline, scan))
+            say(said, *scan.notes, *faults, *self._notes)
+        if self._options.get("beta") == "auto":
+            # One beta serves all, so that their images can be compared.
+            choice = choose_beta(projector, self._first.signals, progress=progress)
+            self._options["beta"], self._choice = choice.beta, _notices.on_choice(plan, choice)
+        for said in notes:
+            say(said, *self._choice)
+
+        signals = scaled[0].signals if len(scans) == 1 else np.array([scan.signals for scan in scaled])
+        start = {}
+        if self._x0 is not None:
+            starts = _start(plan, projector, self._x0) / np.array(scales)[:, None]
+            start = {"x0": starts[0] if len(scans) == 1 else starts}
+        solved, outcome = _solved(plan, projector, signals, self._options | start, progress)
+        outcome |= {"started_from": "x0"} if start else {}
+        outcome |= {"beta_from": "auto"} if plan.chooses_beta else {}
+
+        ran_on = {"device": projector.device, "symmetries": int(projector.symmetries), "oatcore": __version__}
+        settings = {"method": plan.method, **self._options, **outcome, **plan.settings, **ran_on}
+        volumes, (x, y, z) = [], plan.axes
+        for scan, scale, coefficients, said in zip(scaled, scales, np.atleast_2d(solved), notes, strict=True):
+            residual = data_residual(projector, coefficients, scan.signals)
+            image = _sampled(plan, projector, coefficients, scan.signals, progress)
+            if self._options.get("beta") == 0:
+                say(said, *_notices.on_image(plan, image))
+            image = image.astype(np.float32) if scale == 1 else scale * image.astype(np.float64)
+            light = {"wavelength": scan.wavelength} if scan.wavelength else {}
+            volumes.append(Volume(image, x, y, z, residual, settings | light, tuple(said)))
+        return volumes
+
+    def _images_baseline(self, scan: Scan) -> bool:
+        """A whole pulse sums to nothing, so a model hardly sees an offset, unless the record cuts it."""
+        if self.plan.method == "backprojection":
+            return True
+        pulses = remove_baseline(scan, 1).signals
+        seen = [np.linalg.norm(self._projector.backproject(part)) for part in (scan.signals - pulses, pulses)]
+        return bool(seen[0] > _UNSEEN * seen[1])
+
+
+def within_range(scan: Scan) -> tuple[Scan, float]:
+    """Bring signals of any unit to a size whose squares single precision can hold.
+
+    Parameters
+    ----------
+    scan : Scan
+        With finite signals.
+
+    Returns
+    -------
+    scan : Scan
+        The same scan, or one with its signals divided by the scale.
+    scale : float
+        1, or the largest signal.
+
+    Raises
+    ------
+    InputError
+        If not even double precision could hold the image.
+    """
+    peak = float(np.abs(scan.signals).max())
+    if not peak or 1e-12 < peak < 1e12:
+        return scan, 1.0
+    if not 1e-290 < peak < 1e290:
+        raise InputError(f"the signals reach {peak:.3g}, which is out of range: scale them to a usual unit")
+    return replace(scan, signals=scan.signals.astype(np.float64) / peak), peak
 
 
 def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray) -> float:
@@ -196,10 +298,12 @@ def _start(plan: Plan, projector: Projector, x0: Volume | ArrayLike) -> NDArray[
 def _solved(
     plan: Plan, projector: Projector, signals: NDArray, options: dict[str, Any], progress: bool
 ) -> tuple[NDArray[np.floating], dict[str, Any]]:
-    """The coefficients on the plan's grid, and what to record of how the solver ended."""
+    """The coefficients on the plan's grid, of one scan or a batch, and what to record of how it ended."""
     if plan.method == "backprojection":
         axes = replace(plan, step=1.0).axes
-        return universal_backprojection(plan.scanner, signals, *axes, progress=progress).ravel(), {}
+        batch = signals.reshape(-1, *projector.signal_shape)
+        images = [universal_backprojection(plan.scanner, each, *axes, progress=progress) for each in batch]
+        return np.reshape(images, (*signals.shape[:-2], -1)), {}
     solution = _SOLVERS[plan.method](projector, signals, progress=progress, **options)
     outcome = {"iterations_run": solution.iterations, "converged": bool(solution.converged)}
     return solution.coefficients, outcome
@@ -221,6 +325,7 @@ def _settings_of(method: str, given: dict[str, Any]) -> dict[str, Any]:
     defaults = METHODS[checks.one_of("the method", method, METHODS)]
     given = {name: value for name, value in given.items() if value is not None}
     for name, value in given.items():
+        checks.one_of("a setting of reconstruct", name, {key for each in METHODS.values() for key in each})
         if name not in defaults:
             users = ", ".join(other for other, settings in METHODS.items() if name in settings)
             raise InputError(f"the method {method} has no {name}, which is a setting of {users}")

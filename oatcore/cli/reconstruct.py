@@ -2,20 +2,36 @@
 
 import argparse
 import re
+import sys
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+from tqdm import tqdm
 
-from oatcore import preparation
+from oatcore import __version__, preparation
 from oatcore.cli import _options
 from oatcore.cli._options import one, several, typed
 from oatcore.errors import InputError
 from oatcore.focus import sweep_sound_speed
-from oatcore.io import WRITERS, Scan, Stack, Writer, checked_target, file_in, read_scan, store_volumes
+from oatcore.io import (
+    WRITERS,
+    Scan,
+    Series,
+    Stack,
+    Unfinished,
+    Volume,
+    Writer,
+    checked_target,
+    file_in,
+    read_series,
+    store_volumes,
+)
 from oatcore.projectors import DEVICES, MODELS
 from oatcore.reconstruction import METHODS, reconstruct
+from oatcore.series import reconstruct_series
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,67 +99,145 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     started = time.monotonic()
-    targets = _targets(arguments)
-    scan = _prepared(_read(arguments), arguments)
+    targets, stored = _targets(arguments), _read(arguments)
     shared = {name: getattr(arguments, name) for name in ("extent", "spacing", "device", "memory")}
     shared["progress"] = not arguments.quiet
+    scans = _prepared(stored, arguments)
     if arguments.focus:
-        # The middle of the range only stood in for the file's speed, which is not worth a note.
-        scan = replace(scan, notes=tuple(note for note in scan.notes if "given sound speed" not in note))
-        scan = sweep_sound_speed(scan, *arguments.focus, **shared).scan
+        scans = _focused(scans, arguments.focus, shared)
     names = ("voxel", "method", "model", "iterations", "tolerance", "beta", "weight")
-    settings = {name: getattr(arguments, name) for name in names}
-    volume = reconstruct(scan, report=lambda line: print(line, flush=True), **shared, **settings)
-    volume.settings["scan"] = Path(arguments.scan).name
-    with _options.terminating_cleanly():
-        store_volumes(Stack([volume]), targets, print)
-    if "iterations_run" in volume.settings:
-        stopped = "reached the tolerance after" if volume.settings["converged"] else "ran"
-        print(f"Method: {arguments.method}, which {stopped} {volume.settings['iterations_run']} iterations.")
-    print(f"Residual: {volume.residual:.4g} of the signals' norm is left unexplained.")
-    shape = " x ".join(map(str, volume.image.shape))
-    print(f"Wrote {', '.join(arguments.output)}: {shape} voxels, in {time.monotonic() - started:.1f} s.")
+    settings = shared | {name: getattr(arguments, name) for name in names} | {"report": _say}
+    if "all" in (arguments.frame, arguments.wavelength):
+        size = _run_series(scans, settings, targets, arguments)
+    else:
+        size = _run_one(scans[0], settings, targets, arguments)
+    print(f"Wrote {', '.join(arguments.output)}: {size}, in {time.monotonic() - started:.1f} s.")
 
 
-def _read(arguments: argparse.Namespace) -> Scan:
+def _read(arguments: argparse.Namespace) -> Series:
     """With ``--focus``, the middle of its range stands in for the speed that it will find."""
     overrides = _options.overrides(arguments)
+    overrides |= {axis: overrides[axis] or 0 for axis in ("frame", "wavelength")}
     if not arguments.focus:
-        return read_scan(arguments.scan, **overrides)
+        return read_series(arguments.scan, **overrides)
     middle, name = sum(arguments.focus) / 2, "body_speed"
     if arguments.body in (None, "none"):
-        scan = read_scan(arguments.scan, **overrides | {"sound_speed": middle})
-        name = "body_speed" if scan.scanner.body else "sound_speed"
+        scans = read_series(arguments.scan, **overrides | {"sound_speed": middle})
+        name = "body_speed" if scans[0].scanner.body else "sound_speed"
     if overrides[name] is not None:
         what = "the body's" if name == "body_speed" else "the"
         raise InputError(
             f"--focus finds {what} sound speed, so it cannot be given with --{name.replace('_', '-')}"
         )
-    return scan if name == "sound_speed" else read_scan(arguments.scan, **overrides | {name: middle})
+    return scans if name == "sound_speed" else read_series(arguments.scan, **overrides | {name: middle})
 
 
-def _prepared(scan: Scan, arguments: argparse.Namespace) -> Scan:
-    count = scan.scanner.detectors
-    # One index past the end is enough for the message, however long the range.
-    listed = [np.arange(r.start, min(r.stop, max(r.start, count) + 1)) for r in arguments.drop if r != "bad"]
-    if arguments.window:
-        scan = preparation.time_window(scan, *arguments.window)
-    if "bad" in arguments.drop:
-        listed.append(preparation.bad_channels(scan))
-    if listed:
-        scan = preparation.drop_channels(scan, np.concatenate(listed))
-    if arguments.remove_baseline or arguments.baseline_degree is not None:
-        degree = {} if arguments.baseline_degree is None else {"degree": arguments.baseline_degree}
-        scan = preparation.remove_baseline(scan, **degree)
-    return preparation.band_pass(scan, *arguments.band) if arguments.band else scan
+def _run_one(
+    scan: Scan, settings: dict[str, Any], targets: dict[Path, Writer], arguments: argparse.Namespace
+) -> str:
+    volume = reconstruct(scan, **settings)
+    volume.settings["scan"] = Path(arguments.scan).name
+    with _options.terminating_cleanly():
+        store_volumes(Stack([volume]), targets, _say)
+    if "iterations_run" in volume.settings:
+        stopped = "reached the tolerance after" if volume.settings["converged"] else "ran"
+        print(f"Method: {arguments.method}, which {stopped} {volume.settings['iterations_run']} iterations.")
+    print(f"Residual: {volume.residual:.4g} of the signals' norm is left unexplained.")
+    return f"{' x '.join(map(str, volume.image.shape))} voxels"
+
+
+def _run_series(
+    scans: Series, settings: dict[str, Any], targets: dict[Path, Writer], arguments: argparse.Namespace
+) -> str:
+    unfinished = Unfinished(targets, scans.shape, _say, _fingerprint(arguments))
+    size = f"{len(scans.frames)} frame(s) x {len(scans.wavelengths)} wavelength(s)"
+    residuals: list[float] = []
+    _say(f"Series: {size}. The notes are the first image's, with whatever later ones add.")
+    if done := len(unfinished):
+        _say(f"Taking over the {done} finished image(s) in {unfinished.folder}.")
+
+    def volumes() -> Iterator[Volume]:
+        for volume in reconstruct_series(scans, first=done, **settings):
+            volume.settings["scan"] = Path(arguments.scan).name
+            yield volume
+        residuals.extend(volume.residual or 0.0 for volume in unfinished)
+
+    try:
+        with _options.terminating_cleanly():
+            unfinished.finish(volumes())
+    except BaseException:
+        if len(unfinished):
+            _say(
+                f"The {len(unfinished)} finished image(s) of {len(scans)} are kept in {unfinished.folder}. "
+                "The same command goes on from there."
+            )
+        raise
+    print(f"Residual: {min(residuals):.4g} to {max(residuals):.4g} of the signals' norm is left unexplained.")
+    return size + ", of which a picture shows the first" * (_write_picture in targets.values())
+
+
+def _prepared(stored: Series, arguments: argparse.Namespace) -> Series:
+    def windowed(scan: Scan) -> Scan:
+        return preparation.time_window(scan, *arguments.window) if arguments.window else scan
+
+    # One projector serves all, so a channel that is bad in any scan is dropped from every one.
+    bad: set[int] = set()
+    for each in stored if "bad" in arguments.drop else ():
+        bad.update(preparation.bad_channels(windowed(each)).tolist())
+
+    def prepared(scan: Scan) -> Scan:
+        count = scan.scanner.detectors
+        # One index past the end is enough for the message, however long the range.
+        listed = [range(r.start, min(r.stop, max(r.start, count) + 1)) for r in arguments.drop if r != "bad"]
+        scan = preparation.drop_channels(windowed(scan), sorted(bad.union(*listed)))
+        if arguments.remove_baseline or arguments.baseline_degree is not None:
+            degree = {} if arguments.baseline_degree is None else {"degree": arguments.baseline_degree}
+            scan = preparation.remove_baseline(scan, **degree)
+        return preparation.band_pass(scan, *arguments.band) if arguments.band else scan
+
+    return stored.map(prepared)
+
+
+def _focused(scans: Series, speeds: tuple[float, float], options: dict[str, Any]) -> Series:
+    """All at the speed that the first scan fits best."""
+    found = sweep_sound_speed(scans[0], *speeds, **options).scan
+
+    def focused(scan: Scan) -> Scan:
+        # The middle of the range only stood in for the file's speed, which is not worth a note.
+        notes = [note for note in scan.notes if "given sound speed" not in note]
+        return replace(scan, scanner=found.scanner, notes=(*notes, found.notes[-1]))
+
+    return scans.map(focused)
+
+
+def _inputs(arguments: argparse.Namespace) -> list[Path]:
+    options = (arguments.detectors, arguments.eir, arguments.gains, arguments.delays, arguments.energies)
+    return [
+        path
+        for path in (Path(arguments.scan).expanduser(), *map(file_in, options))
+        if path and path.is_file()
+    ]
+
+
+def _fingerprint(arguments: argparse.Namespace) -> str:
+    """All that decides a series' images."""
+    options = {k: v for k, v in vars(arguments).items() if k not in ("run", "output", "quiet", "memory")}
+    files = [
+        (str(path.resolve()), path.stat().st_size, path.stat().st_mtime_ns) for path in _inputs(arguments)
+    ]
+    return f"oatcore {__version__}\n{options!r}\n{files!r}\n"
+
+
+def _say(line: str) -> None:
+    tqdm.write(line, sys.stdout)
+    sys.stdout.flush()
 
 
 def _targets(arguments: argparse.Namespace) -> dict[Path, Writer]:
     writers = WRITERS | {".png": _write_picture}
     targets = dict(checked_target(output, writers) for output in arguments.output)
-    options = (arguments.detectors, arguments.eir, arguments.gains, arguments.delays, arguments.energies)
-    for path in filter(None, (Path(arguments.scan).expanduser(), *map(file_in, options))):
-        if path.is_file() and any(target.exists() and target.samefile(path) for target in targets):
+    for path in _inputs(arguments):
+        if any(target.exists() and target.samefile(path) for target in targets):
             raise InputError(f"the output would overwrite the input {path}: choose another name")
     return {target: writers[suffix] for target, suffix in targets.items()}
 

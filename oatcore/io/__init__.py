@@ -15,6 +15,7 @@ from oatcore.io import _units as units  # noqa: F401
 from oatcore.io._description import differences_in_words, eir_in_words, faces_in_words  # noqa: F401
 from oatcore.io._formats.variable import check_version, reading  # noqa: F401
 from oatcore.io._formats.volumes import Stack  # noqa: F401
+from oatcore.io._reading import difference_between  # noqa: F401
 from oatcore.io._resolve.positions import centre_of_curvature  # noqa: F401
 from oatcore.io._resolve.request import Overrides, file_in  # noqa: F401
 from oatcore.io._resolve.responses import gaussian_from  # noqa: F401

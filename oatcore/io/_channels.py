@@ -1,5 +1,7 @@
 """Faults that show in the signals themselves."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,25 @@ from oatcore.io.scan import Scan
 
 def non_finite(scan: Scan) -> NDArray[np.intp]:
     return scan.channels[~np.isfinite(scan.signals).all(axis=1)]
+
+
+def filled(scan: Scan) -> NDArray[np.intp]:
+    """Channels with a number such as 9.97e36, which some programs write where a measurement is missing."""
+    sizes = np.abs(scan.signals)
+    largest = sizes.max(initial=0, where=np.isfinite(sizes))
+    is_fill = largest > 1e15 and 0 < sizes.max(initial=0, where=sizes < largest) < 1e-9 * largest
+    return scan.channels[(sizes == largest).any(axis=1) & is_fill]
+
+
+def unusable(scan: Scan) -> list[str]:
+    """What no image can be made from, and the option that deals with it."""
+    faults = {
+        "a NaN or an infinity": non_finite(scan),
+        "a fill value far beyond the signals' range": filled(scan),
+    }
+    return [
+        f"{what} in {listed(found)}: {how_to_drop(found)}" for what, found in faults.items() if len(found)
+    ]
 
 
 def dead(scan: Scan) -> NDArray[np.intp]:
@@ -27,18 +48,24 @@ def how_to_drop(channels: NDArray[np.intp]) -> str:
     return f"leave {'them' if len(channels) > 1 else 'it'} out with --drop {which} (drop_channels in Python)"
 
 
-def warnings(scan: Scan) -> list[str]:
+def warnings(scan: Scan, baseline_is_imaged: Callable[[], bool] | None = None) -> list[str]:
     """Sentences on what would spoil an image, and on the option that deals with it."""
-    found = []
-    if len(channels := non_finite(scan)):
-        found.append(f"There is a NaN or an infinity in {listed(channels)}: {how_to_drop(channels)}.")
+    found = [f"There is {fault}." for fault in unusable(scan)]
     if len(channels := dead(scan)):
         found.append(f"The signal is constant in {listed(channels)}; if dead, {how_to_drop(channels)}.")
     if not scan.signals.any():
         found.append("The signals are all zero.")
     elif _has_baseline(scan):
+        if baseline_is_imaged is None:
+            effect = "counts in the residual, and can spoil the image"
+        else:
+            effect = (
+                "would be imaged as pressure"
+                if baseline_is_imaged()
+                else "the model hardly sees but the residual counts"
+            )
         found.append(
-            "The signals sit on a baseline larger than themselves, which would be imaged as pressure: "
+            f"The signals sit on a baseline larger than themselves, which {effect}: "
             "remove it with --remove-baseline (remove_baseline in Python)."
         )
     return found
@@ -50,5 +77,6 @@ def _has_baseline(scan: Scan) -> bool:
     signals = signals[np.isfinite(signals).all(axis=1)]
     if scan.scanner.samples < 8 or not signals.any():
         return False
+    signals /= np.abs(signals).max()
     lines = np.linalg.qr(np.vander(np.linspace(-1, 1, scan.scanner.samples), 2))[0]
     return bool(np.mean(((signals @ lines) ** 2).sum(axis=1) > 0.5 * (signals**2).sum(axis=1)) > 0.5)

@@ -260,7 +260,7 @@ def _repeats_in_folder(folder: Path, overrides: dict[str, Any]) -> Sequence[Scan
 
     def repeat(index: int, _: int) -> Scan:
         scan = read(index)
-        if difference := _difference(scanner, scan.scanner):
+        if difference := difference_between(scanner, scan.scanner):
             raise InputError(
                 f"{files[index].name!r} is no repeat of {files[0].name!r}: they differ in their {difference}"
             )
@@ -269,7 +269,9 @@ def _repeats_in_folder(folder: Path, overrides: dict[str, Any]) -> Sequence[Scan
     return Series(repeat, range(len(files)), range(1))
 
 
-def _difference(first: Scanner, second: Scanner) -> str | None:
+def difference_between(first: Scanner, second: Scanner) -> str | None:
+    if first is second:
+        return None
     for name in ("detectors", "samples", "sampling_rate", "sound_speed", "start_time"):
         if not np.isclose(getattr(first, name), getattr(second, name), rtol=1e-6, atol=0):
             return name.replace("_", " ")

@@ -25,6 +25,21 @@ class Series(Sequence[Scan]):
         """How many frames, and how many wavelengths."""
         return len(self.frames), len(self.wavelengths)
 
+    def map(self, change: Callable[[Scan], Scan]) -> "Series":
+        """Prepare each scan as it is read.
+
+        Parameters
+        ----------
+        change : callable
+            From a scan to a scan, such as `remove_baseline`.
+
+        Returns
+        -------
+        Series
+            Of the changed scans.
+        """
+        return Series(lambda *index: change(self._read(*index)), self.frames, self.wavelengths)
+
     def __len__(self) -> int:
         return len(self.frames) * len(self.wavelengths)
 

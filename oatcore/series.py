@@ -1,0 +1,96 @@
+"""Reconstructing many scans by one scanner."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from tqdm import tqdm
+
+from oatcore._support import checks
+from oatcore._support.memory import available
+from oatcore.errors import InputError
+from oatcore.io import Scan, Volume, difference_between
+from oatcore.preparation import require_finite
+from oatcore.reconstruction import Job
+
+
+def reconstruct_series(
+    scans: Sequence[Scan],
+    *,
+    batch: int = 8,
+    first: int = 0,
+    progress: bool = False,
+    report: Callable[[str], object] | None = None,
+    **options: Any,
+) -> Iterator[Volume]:
+    """Reconstruct scans with one grid and one projector, a few at a time.
+
+    The memory does not grow with their number, if each is read when it is asked for and each volume is let
+    go, as by `read_series` and `write_series`.
+
+    Parameters
+    ----------
+    scans : sequence of Scan
+        By one scanner. The default extent and spacing, and a ``beta`` of ``"auto"``, are those of the first.
+    batch : int, default 8
+        How many are solved side by side, at most; fewer if memory is short. A batch is faster than its
+        members alone, and iterates until all of them have reached the tolerance.
+    first : int, default 0
+        The index at which to begin, to take up an interrupted series.
+    progress : bool, default False
+        Whether to show a progress bar.
+    report : callable, optional
+        Called with a sentence for each choice, and for each warning that a later scan adds.
+    **options
+        The other keywords of `reconstruct`.
+
+    Yields
+    ------
+    Volume
+        One for each scan, in order.
+
+    Raises
+    ------
+    InputError
+        As `reconstruct` does, or if the scanners differ. The scans before the faulty one are yielded first.
+
+    Examples
+    --------
+    >>> scanner = oat.Scanner.sphere(8, 16, eir=None)
+    >>> balls = [oat.Phantom([oat.Sphere((x, 0, 0), radius=0.3e-3, blur=1e-3)]) for x in (-1e-3, 0, 1e-3)]
+    >>> scans = [oat.Scan(ball.signals(scanner), scanner) for ball in balls]
+    >>> volumes = oat.reconstruct_series(scans, extent=[-2e-3, 2e-3] * 3, spacing=0.5e-3, iterations=5)
+    >>> [volume.peak[0] for volume in volumes]
+    [-0.001, 0.0, 0.001]
+    """
+    batch, first = checks.count("the batch", batch), checks.count("the first scan", first, least=0)
+    if first >= len(scans):
+        return
+    leader = scans[0]
+    job, told = Job(leader, **options), set()
+    batch = int(min(batch, max(1, (options.get("memory") or available()) // job.plan.memory())))
+
+    def tell(note: str) -> None:
+        if report and note not in told:
+            told.add(note)
+            report(note)
+
+    with tqdm(total=len(scans), initial=first, desc="Images", disable=not progress, leave=False) as bar:
+        for start in range(first, len(scans), batch):
+            members, refusal = [], None
+            for index in range(start, min(start + batch, len(scans))):
+                try:
+                    scan = scans[index]
+                    require_finite(scan)
+                    if difference := difference_between(leader.scanner, scan.scanner):
+                        raise InputError(f"it differs from the first in its {difference}")
+                except InputError as error:
+                    refusal = InputError(f"in scan {index} of the series, counted from 0: {error}")
+                    break
+                members.append(scan)
+                # What only says which scan this is would flood the report.
+                told.update(set(scan.notes) - set(leader.notes))
+            for volume in job.volumes(members, progress, tell) if members else ():
+                yield volume
+                bar.update()
+            if refusal:
+                raise refusal
