@@ -213,7 +213,13 @@ class Grid:
     @property
     def central_index(self) -> int:
         """The index of a point nearest to the centre."""
-        return int(np.argmin((self.half_steps.astype(np.int64) ** 2).sum(axis=1)))
+        found, first = [], 0
+        for ranges in self._sublattices():
+            shape, middle = tuple(map(len, ranges)), [int(np.abs(steps).argmin()) for steps in ranges]
+            squared = sum(steps[i] ** 2 for steps, i in zip(ranges, middle, strict=True))
+            found.append((squared, first + int(np.ravel_multi_index(middle, shape))))
+            first += math.prod(shape)
+        return min(found)[1]
 
     def index_of(self, half_steps: ArrayLike) -> NDArray[np.int32]:
         """The index of the point at each offset from the centre.
@@ -246,9 +252,12 @@ class Grid:
         ndarray, shape (points, neighbours)
             The indices, with -1 for neighbours beyond the box.
         """
+        return np.stack([self.index_of(self.half_steps + step) for step in self._steps(shells)], axis=1)
+
+    def _steps(self, shells: int) -> list[tuple[int, ...]]:
+        """To each neighbour, in half cells."""
         distances = _LATTICES[self.lattice].neighbour_distances[: checked_shells(shells)]
-        steps = [s for s in itertools.product(range(-2, 3), repeat=3) if np.dot(s, s) in distances]
-        return np.stack([self.index_of(self.half_steps + step) for step in steps], axis=1)
+        return [s for s in itertools.product(range(-2, 3), repeat=3) if np.dot(s, s) in distances]
 
     def _sublattices(self) -> list[list[range]]:
         return [

@@ -2,12 +2,15 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from oatcore._support import checks
+from oatcore._support.compiled import kernel
+from oatcore._support.threads import map_in_threads, thread_count
 from oatcore.basis import Basis, RadialBasis, Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
@@ -35,8 +38,7 @@ def mesh(x: ArrayLike, y: ArrayLike, z: ArrayLike) -> NDArray[np.float64]:
     InputError
         If a coordinate is not finite.
     """
-    axes = [np.atleast_1d(checks.frozen_array(name, a)) for name, a in zip("xyz", (x, y, z), strict=True)]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    return np.stack(np.meshgrid(*_axes(x, y, z), indexing="ij"), axis=-1)
 
 
 def sampling_matrix(grid: Grid, basis: Basis, points: ArrayLike) -> sparse.csr_array:
@@ -100,11 +102,56 @@ def sample(
         raise InputError(
             f"the grid has {grid.size} points, but the coefficients' shape is {coefficients.shape}"
         )
-    points = mesh(x, y, z)
-    evaluate = _Evaluator(grid, basis)
-    columns = np.ascontiguousarray(coefficients.T, dtype=np.float64)
-    values = np.concatenate([evaluate(part) @ columns for part in _in_parts(points.reshape(-1, 3))])
-    return values.T.reshape(coefficients.shape[:-1] + points.shape[:-1])
+    axes, evaluate = _axes(x, y, z), _Evaluator(grid, basis)
+    batch = np.atleast_2d(coefficients)
+    image, first = np.zeros((len(batch), *map(len, axes))), 0
+    for ranges in grid._sublattices():
+        shape = tuple(map(len, ranges))
+        cubes = np.array(batch[:, first : first + math.prod(shape)], np.float64, order="C").reshape(
+            -1, *shape
+        )
+        layers = [evaluate.layers(*along) for along in zip(axes, grid.centre, ranges, strict=True)]
+        threads = min(thread_count(), len(axes[0]))
+        map_in_threads(
+            partial(_add_sublattice, cubes, *layers, evaluate.table, image, threads), range(threads)
+        )
+        first += math.prod(shape)
+    return image.reshape(coefficients.shape[:-1] + image.shape[1:])
+
+
+def _axes(*axes: ArrayLike) -> list[NDArray[np.float64]]:
+    return [checks.frozen_array(name, axis).ravel() for name, axis in zip("xyz", axes, strict=True)]
+
+
+@kernel
+def _add_sublattice(
+    cubes: NDArray, x: tuple, y: tuple, z: tuple, table: NDArray, image: NDArray, threads: int, thread: int
+) -> None:
+    """Add to this thread's planes of the image. Each axis is as ``_Evaluator.layers`` gives it."""
+    for i in range(thread, image.shape[1], threads):
+        for j in range(image.shape[2]):
+            for a in range(x[0].shape[1]):
+                for b in range(y[0].shape[1]):
+                    dx, dy = x[1][i, a], y[1][j, b]
+                    if (dx * dx + dy * dy if len(table) else max(dx, dy)) > 1:
+                        continue
+                    for k in range(image.shape[3]):
+                        for c in range(z[0].shape[1]):
+                            dz = z[1][k, c]
+                            if len(table):
+                                position = (dx * dx + dy * dy + dz * dz) * _TABLE_SIZE
+                                if position > _TABLE_SIZE:
+                                    continue
+                                below = min(int(position), _TABLE_SIZE - 1)
+                                value = table[below] + (position - below) * (table[below + 1] - table[below])
+                            elif dz < 1:
+                                value = (1 - dx) * (1 - dy) * (1 - dz)
+                            else:
+                                continue
+                            for member in range(len(cubes)):
+                                image[member, i, j, k] += (
+                                    value * cubes[member, x[0][i, a], y[0][j, b], z[0][k, c]]
+                                )
 
 
 def _in_parts(points: NDArray[np.float64]) -> list[NDArray[np.float64]]:
@@ -117,6 +164,7 @@ class _Evaluator:
     def __init__(self, grid: Grid, basis: Basis) -> None:
         self.grid, self.basis = grid, basis
         self.reach = (basis.spacing if isinstance(basis, Trilinear) else basis.radius) / grid.cell_size
+        self.table = np.empty(0)
         if isinstance(basis, RadialBasis):
             self.table = basis.profile(basis.radius * np.sqrt(np.linspace(0, 1, _TABLE_SIZE + 1)))
 
@@ -135,6 +183,12 @@ class _Evaluator:
             first_index += nx * ny * nz
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
         return sparse.csr_array(entries, shape=(len(points), self.grid.size))
+
+    def layers(self, axis: NDArray[np.float64], centre: float, steps: range) -> tuple[NDArray, NDArray]:
+        """``_candidates`` for a whole axis, as two arrays ``[place, candidate]``. Beyond reach is 2."""
+        found = self._candidates((axis - centre) / self.grid.cell_size - steps[0] / 2, len(steps))
+        indices, distances = np.reshape(found, (len(found), 2, len(axis))).transpose(1, 2, 0)
+        return indices.clip(max=len(steps) - 1).astype(np.intp, "C"), np.minimum(distances, 2, order="C")
 
     def _candidates(self, position: NDArray[np.float64], count: int) -> list[tuple[NDArray, NDArray]]:
         """The layers along one axis that may reach each point, with their distance in units of the reach."""

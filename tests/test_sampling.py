@@ -24,3 +24,14 @@ def test_tents_are_scipys_interpolation():
 def test_the_wrong_number_of_coefficients_is_refused():
     with pytest.raises(InputError, match="the grid has 8 points"):
         sample(Grid("sc", 1, (2, 2, 2)), Trilinear(1), np.ones(9), 0, 0, 0)
+
+
+@pytest.mark.parametrize("lattice", ["sc", "bcc", "fcc"])
+def test_sampling_on_axes_is_the_sampling_matrix(lattice):
+    random = np.random.default_rng(0)
+    grid = Grid(lattice, 1e-3, (3, 4, 2), (1e-3, 0, 0))
+    basis = Trilinear(1e-3) if lattice == "sc" else KaiserBessel(1.3e-3)
+    x, axes = random.standard_normal((2, grid.size)), [random.uniform(-3e-3, 3e-3, n) for n in (7, 5, 6)]
+    expected = sampling_matrix(grid, basis, mesh(*axes)) @ x.T
+    assert sample(grid, basis, x, *axes).reshape(2, -1) == pytest.approx(expected.T, abs=1e-12)
+    assert not sample(grid, basis, x, 1e6, *axes[1:]).any()

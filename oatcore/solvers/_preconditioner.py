@@ -38,7 +38,7 @@ class Preconditioner:
         data = np.maximum(fft.rfftn(kernel).real, 0)
         self._data = xp.asarray(data + _FLOOR * data.max(), dtype=self._dtype)
 
-        neighbours = grid.neighbours(shells)[point]
+        neighbours = grid.index_of(grid.half_steps[point] + grid._steps(shells))
         kernel[:] = 0
         kernel.ravel()[where[neighbours[neighbours >= 0]]] = -2 * response[point]
         kernel[0, 0, 0] = -kernel.sum()

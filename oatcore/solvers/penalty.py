@@ -1,14 +1,16 @@
 """The paper's smoothness penalty."""
 
+import itertools
+import math
 from types import ModuleType
 
 import numpy as np
 
-from oatcore._support.arrays import Array
+from oatcore._support.arrays import Array, HoldsModules
 from oatcore.grids import Grid
 
 
-class Penalty:
+class Penalty(HoldsModules):
     r"""The paper's smoothness penalty: the squared differences between neighbouring coefficients.
 
     .. math:: R(\alpha) = \sum_n \sum_{i \in N(n)} (\alpha_n - \alpha_i)^2 = \alpha' L \alpha
@@ -37,9 +39,16 @@ class Penalty:
     """
 
     def __init__(self, grid: Grid, xp: ModuleType = np, *, neighbour_shells: int = 1) -> None:
-        neighbours = grid.neighbours(neighbour_shells).T
-        # A missing neighbour stands for the point itself, whose difference is zero.
-        self._neighbours = xp.asarray(np.where(neighbours < 0, np.arange(grid.size), neighbours), order="C")
+        self._xp, sublattices = xp, grid._sublattices()
+        self._shapes = [tuple(map(len, ranges)) for ranges in sublattices]
+        # The pairs that one step joins are two boxes of points, so no table of neighbours is needed.
+        self._pairs = []
+        for (here, own), (there, other) in itertools.product(enumerate(sublattices), repeat=2):
+            for step in grid._steps(neighbour_shells):
+                boxes = [_overlap(*along) for along in zip(own, other, step, strict=True)]
+                if step > (0, 0, 0) and all(boxes):
+                    near, far = zip(*boxes, strict=True)
+                    self._pairs.append((here, (..., *near), there, (..., *far)))
 
     def __call__(self, coefficients: Array) -> Array:
         """The value of R.
@@ -69,7 +78,24 @@ class Penalty:
         ndarray, shape (..., point)
             In the coefficients' unit.
         """
-        total = len(self._neighbours) * coefficients
-        for neighbour in self._neighbours:
-            total -= coefficients.take(neighbour, axis=-1)
-        return 2 * total
+        batch, ends = (
+            coefficients.shape[:-1],
+            list(itertools.accumulate(map(math.prod, self._shapes), initial=0)),
+        )
+        cubes = [
+            coefficients[..., begin:end].reshape(*batch, *shape)
+            for begin, end, shape in zip(ends, ends[1:], self._shapes, strict=False)
+        ]
+        totals = [self._xp.zeros(cube.shape, cube.dtype) for cube in cubes]
+        for here, near, there, far in self._pairs:
+            difference = cubes[here][near] - cubes[there][far]
+            totals[here][near] += difference
+            totals[there][far] -= difference
+        return 2 * self._xp.concatenate([total.reshape(*batch, -1) for total in totals], axis=-1)
+
+
+def _overlap(own: range, other: range, step: int) -> tuple[slice, ...]:
+    """The places in two ranges of half steps that are ``step`` apart, or () if there are none."""
+    shift, odd = divmod(own[0] + step - other[0], 2)
+    begin, end = max(0, -shift), min(len(own), len(other) - shift)
+    return () if odd or begin >= end else (slice(begin, end), slice(begin + shift, end + shift))

@@ -104,7 +104,7 @@ def own_keys(scan: Scan) -> dict[str, Any]:
         keys |= _sampled("detector_eirs", taps, scanner.sampling_rate, taps.shape[1] // 2, 0)
     if body := scanner.body:
         keys[f"body_{body.shape}"] = np.r_[
-            np.compress(body.curved, body.centre), body.radius, body.sound_speed
+            np.array(body.centre)[body.curved > 0], body.radius, body.sound_speed
         ]
     if faces:
         keys |= {"normals": faces.normals, "face_width_axes": faces.width_axes}
