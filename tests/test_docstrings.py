@@ -16,7 +16,7 @@ import oatcore as oat
 # Their docstrings are still to be written.
 PENDING = tuple(
     f"oatcore.{name}"
-    for name in ["book", "elements", "focus", "io", "preparation", "projectors", "solvers", "studies"]
+    for name in ["book", "elements", "focus", "io", "preparation", "projectors", "studies"]
 )
 
 

@@ -17,8 +17,9 @@ from oatcore.solvers._subspace import Subspace
 
 _FIRST, _LEAST, _MOST = 0.02, 1e-4, 100.0
 _CANDIDATES = np.geomspace(_LEAST, _MOST, 61)
-# Above this, the reference would be too smooth to show the bias, so it follows beta no further.
-_MOST_FOLLOWED = 0.2
+# The reference is a tenth of beta within this range. A stronger one would hide the bias, and a weaker one
+# magnifies the model's own error, which it takes for part of the object.
+_FOLLOWED = 0.006, 0.2
 _ROUNDS = 6
 # A round settles the choice if it moves beta by less than this factor.
 _SETTLED = 2.5
@@ -116,7 +117,9 @@ def choose_beta(
         near = _FIRST
         for _ in range(_ROUNDS):
             beta = estimate.best(near)
-            last, near = near, min(beta, _MOST_FOLLOWED)
+            # Only a minimum that lies against the reference is reason enough to go below that range.
+            least = 10 * _LEAST if beta < 0.15 * near and near <= _FOLLOWED[0] else min(near, _FOLLOWED[0])
+            last, near = near, min(max(beta, least), _FOLLOWED[1])
             if settled := 1 / _SETTLED < near / last < _SETTLED:
                 break
 
