@@ -38,6 +38,7 @@ sphinx:
     # The value of Projector.xp is a module, which would print the path of the installation.
     autodoc_default_options: {exclude-members: xp}
     autodoc_member_order: bysource
+    autodoc_mock_imports: [torch]
     autodoc_preserve_defaults: true
     autodoc_typehints: none
     # In a docstring, `name` links to that function or class.

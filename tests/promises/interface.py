@@ -4,7 +4,7 @@ Run in a checkout of a release, it prints that release's record: python interfac
 """
 
 import argparse
-import importlib
+import importlib.util
 import inspect
 import json
 import pkgutil
@@ -21,6 +21,8 @@ ROOT = Path(oatcore.__file__).parents[1]
 def public_modules():
     """Every module with no underscore in its path, but for the command's, whose interface is its flags."""
     names = (module.name for module in pkgutil.walk_packages(oatcore.__path__, "oatcore."))
+    if not importlib.util.find_spec("torch"):
+        names = (name for name in names if name != "oatcore.torch")
     return [oatcore, *(importlib.import_module(n) for n in names if not re.search(r"\._|\.cli\.", n))]
 
 
