@@ -16,6 +16,7 @@ from oatcore.projectors._cpu.band import kept_band_bytes  # noqa: F401
 from oatcore.projectors._device import DEVICES, gpu_name, resolve_device, why_no_gpu  # noqa: F401
 from oatcore.projectors._pipeline.binned import folding_for  # noqa: F401
 from oatcore.projectors._pipeline.geometry import check_box, sample_distance  # noqa: F401
+from oatcore.projectors._pipeline.gpu_memory import within_gpu_memory  # noqa: F401
 
 __all__ = [
     "MODELS",

@@ -2,19 +2,29 @@
 
 import ctypes
 import importlib.util
+import math
 import sys
+import time
 import warnings
+from collections.abc import Callable, Hashable
 from functools import cache
 
 import numpy as np
 
 from oatcore._support import checks
+from oatcore._support.arrays import to_host
 from oatcore.errors import InputError
+from oatcore.grids import Grid
 from oatcore.projectors._agreement import FLOAT32_TOLERANCE, backend_disagreement
 from oatcore.projectors._cpu.backend import CpuBackend
 from oatcore.projectors._gpu import runtime
 from oatcore.projectors._gpu.backend import CudaBackend
 from oatcore.projectors._pipeline.backend import Backend
+from oatcore.projectors._pipeline.binned import folding_for
+from oatcore.projectors._pipeline.geometry import check_box, half_sides
+from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing, points_that_fit
+from oatcore.projectors.base import Projector
+from oatcore.scanner import Scanner
 
 DEVICES = ("auto", "cpu", "cuda")
 
@@ -22,15 +32,53 @@ _REMEDY = (
     "A GPU needs NVIDIA's driver and the extra oatcore[cuda12] or oatcore[cuda13], "
     "whichever matches the driver; the device 'cpu' needs neither"
 )
+# Of points and detectors, in the trial that times both devices.
+_TRIAL_PAIRS = 1e8
+# By the kind and size of a projector, so that a search which makes many like ones times only the first.
+_gpu_is_faster: dict[Hashable, bool] = {}
 
 
-def backend_for(device: str) -> Backend:
-    """The back end that a projector hands to the pipeline."""
-    return CudaBackend() if resolve_device(device) == "cuda" else CpuBackend()
+def backend_for(
+    device: str, scanner: Scanner, grid: Grid, make: Callable[[Scanner, Backend], Projector], kind: Hashable
+) -> Backend:
+    """The back end for a projector. For a trial, ``make`` builds one of this ``kind`` for some detectors."""
+    if (device == "auto" and scanner.body is not None) or resolve_device(device) == "cpu":
+        return CpuBackend()
+    if device == "auto":
+        key = kind, scanner.detectors, scanner.samples, grid.lattice, grid.shape
+        if grid.size > points_that_fit(scanner):
+            return CpuBackend()
+        if key not in _gpu_is_faster:
+            some = _trial_scanner(scanner, grid)
+            with naming_a_spacing(scanner, grid):
+                _gpu_is_faster[key] = _seconds(make(some, CudaBackend())) < _seconds(make(some, CpuBackend()))
+        if not _gpu_is_faster[key]:
+            return CpuBackend()
+    return CudaBackend()
+
+
+def _trial_scanner(scanner: Scanner, grid: Grid) -> Scanner:
+    """Some detectors with all their mirror images, so that the trial gains as much from symmetry."""
+    check_box(scanner, grid.centre, half_sides(grid), cell=grid.cell_size)
+    orbits = folding_for(scanner, grid, np.dtype(np.float32)).representative
+    chosen = orbits % math.ceil(scanner.detectors * grid.size / _TRIAL_PAIRS) == 0
+    # The detector that hears the grid's centre best keeps the volume within the record's reach.
+    arrivals = np.linalg.norm(scanner.positions - grid.centre, axis=1) / scanner.sound_speed
+    return scanner.select(chosen | (orbits == orbits[np.abs(arrivals - scanner.times.mean()).argmin()]))
+
+
+def _seconds(projector: Projector) -> float:
+    image, times = projector.xp.asarray(np.ones(projector.grid.size, projector.dtype)), []
+    # The first run may compile. Fetching a result waits for a GPU to finish.
+    for _ in range(3):
+        start = time.perf_counter()
+        to_host(projector.normal(image)[:1])
+        times.append(time.perf_counter() - start)
+    return min(times)
 
 
 def resolve_device(device: str) -> str:
-    """``"cpu"`` or ``"cuda"``, for a request that may also be ``"auto"``."""
+    """``"cpu"`` or ``"cuda"``. For ``"auto"`` it is the GPU if that is sound, however fast."""
     if checks.one_of("the device", device, DEVICES) == "auto":
         return "cuda" if why_no_gpu() is None and _is_trusted() else "cpu"
     if device == "cuda" and (cause := why_no_gpu() or _why_unusable()):

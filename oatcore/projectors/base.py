@@ -15,6 +15,7 @@ from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.geometry import check_geometry
+from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
 from oatcore.scanner import Scanner
 
 
@@ -26,6 +27,24 @@ class Projector(HoldsModules, LinearOperator):
     accepts signals in either shape.
 
     A subclass gives ``_project`` and ``_backproject``, for a batch of arrays of the module ``xp``.
+
+    A projector can be pickled and copied.
+
+    Parameters
+    ----------
+    scanner : Scanner
+        What records the signals.
+    grid : Grid
+        Where the expansion functions sit.
+    basis : RadialBasis or Trilinear
+        The expansion function.
+    dtype : {float32, float64}
+        Of the results.
+
+    Raises
+    ------
+    InputError
+        If a detector is inside the volume or absurdly far from it, or the record cannot hear it.
     """
 
     device = "cpu"
@@ -50,19 +69,58 @@ class Projector(HoldsModules, LinearOperator):
         super().__init__(checked_dtype(dtype), (math.prod(self.signal_shape), grid.size))
 
     def project(self, coefficients: ArrayLike) -> Array:
-        """The signals ``[detector, sample]`` of an image: H x."""
+        """The signals ``[detector, sample]`` of an image: H x.
+
+        Parameters
+        ----------
+        coefficients : array_like, shape (points,) or (members, points)
+            Real, in any unit of pressure.
+
+        Returns
+        -------
+        ndarray, shape (detectors, samples)
+            In that unit, with a leading axis for a batch.
+        """
         return self._apply(self._project, "coefficients", coefficients, (self.grid.size,))
 
     def backproject(self, signals: ArrayLike) -> Array:
-        """The exact adjoint of ``project``: H' u. It is a blurred image, not a reconstruction."""
+        """The exact adjoint of ``project``: H' u. It is a blurred image, not a reconstruction.
+
+        Parameters
+        ----------
+        signals : array_like, shape (detectors, samples) or (members, detectors, samples)
+            In any unit.
+
+        Returns
+        -------
+        ndarray, shape (points,)
+            In that unit, with a leading axis for a batch.
+        """
         return self._apply(self._backproject, "signals", signals, self.signal_shape)
 
     def normal(self, coefficients: ArrayLike) -> Array:
-        """H' H x, which is often faster than its two halves."""
+        """H' H x, which is often faster than its two halves.
+
+        Parameters
+        ----------
+        coefficients : array_like, shape (points,) or (members, points)
+            Real, in any unit.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape and unit.
+        """
         return self._apply(self._normal, "coefficients", coefficients, (self.grid.size,))
 
     def matrix(self) -> NDArray:
-        """H as a dense array, for small problems."""
+        """H as a dense array, for small problems.
+
+        Returns
+        -------
+        ndarray, shape (detectors x samples, points)
+            Of the projector's ``dtype``.
+        """
         rows, columns = self.shape
         return (self.H @ np.eye(rows)).conj().T if rows < columns else self @ np.eye(columns)
 
@@ -82,8 +140,9 @@ class Projector(HoldsModules, LinearOperator):
             raise InputError(f"the {name} must be real numbers, not {values.dtype}")
         if values.shape != shape and (values.shape[1:] != shape or not len(values)):
             raise InputError(f"the {name} must have shape {shape}, or be a batch of such, not {values.shape}")
-        batch = self.xp.ascontiguousarray(self.xp.asarray(values, dtype=self.dtype)).reshape(-1, *shape)
-        result = operation(batch)
+        with naming_a_spacing(self.scanner, self.grid):
+            batch = self.xp.ascontiguousarray(self.xp.asarray(values, dtype=self.dtype)).reshape(-1, *shape)
+            result = operation(batch)
         result = result[0] if values.shape == shape else result
         return result if on_device else to_host(result)
 
@@ -117,6 +176,23 @@ class _Adjoint(LinearOperator):
 
 
 def checked_dtype(dtype: DTypeLike) -> np.dtype:
+    """A projector's precision.
+
+    Parameters
+    ----------
+    dtype : dtype or str
+        What was asked for.
+
+    Returns
+    -------
+    numpy.dtype
+        float32 or float64.
+
+    Raises
+    ------
+    InputError
+        If it is neither.
+    """
     for allowed in map(np.dtype, (np.float32, np.float64)):
         if dtype in (allowed, allowed.type, allowed.name):
             return allowed
@@ -128,6 +204,18 @@ def dot_test(operator: LinearOperator, seed: int = 0) -> float:
 
     The difference is divided by the typical size of such a product, which unlike any one product cannot
     happen to be near zero.
+
+    Parameters
+    ----------
+    operator : scipy.sparse.linalg.LinearOperator
+        Such as any projector.
+    seed : int, default 0
+        Of x and u.
+
+    Returns
+    -------
+    float
+        About 1e-6 in float32, and 1e-15 in float64.
     """
     random = np.random.default_rng(seed)
     x, u = random.standard_normal(operator.shape[1]), random.standard_normal(operator.shape[0])

@@ -30,6 +30,22 @@ class DirectProjector(Projector):
     D is 1 for a point detector. For ``scanner.faces`` it is the far-field spatial impulse response: the mean
     over the face of a plane wave from the blob, a product of two sincs for a rectangle and 2 J1(x) / x for a
     circle. It leaves out the curvature of the wave across the face, which ``FaceProjector`` includes.
+
+    Through a `Body`, each term has the pulse of its own side and the delay of a straight ray.
+
+    Parameters
+    ----------
+    scanner : Scanner
+        With detectors that are all alike.
+    grid : Grid
+        Where the blobs sit.
+    basis : RadialBasis
+        The expansion function, such as `KaiserBessel`.
+
+    Raises
+    ------
+    InputError
+        If the basis is not radial, a detector is inside the volume, or the record cannot hear it.
     """
 
     basis: RadialBasis

@@ -28,8 +28,32 @@ class FaceProjector(Projector):
 
     where u is the signal of a point detector, from ``BlobProjector`` or ``TrilinearProjector``. No far field
     is assumed. The quadrature rule is the smallest whose estimated relative error, in the signals of one
-    expansion function wherever it is in the grid, is within ``tolerance`` (by default 1%). The cost is about
-    ``nodes`` times that of point detectors. The other arguments are ``BlobProjector``'s.
+    expansion function wherever it is in the grid, is within ``tolerance``. The cost is about
+    ``nodes`` times that of point detectors.
+
+    Parameters
+    ----------
+    scanner : Scanner
+        With ``faces``.
+    grid : Grid
+        Where the expansion functions sit.
+    basis : RadialBasis or Trilinear
+        The expansion function. A tent must have the grid's spacing.
+    tolerance : float, default 0.01
+        The relative error allowed to the quadrature.
+    dtype : {float32, float64}, default float32
+        Of the sums and the results.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where to run. ``"auto"`` takes a GPU only if it is sound, large enough, and faster in a short trial.
+    symmetry : bool, default True
+        Whether detectors may share work where they are mirror images or quarter turns of each other, or in
+        line along an axis.
+
+    Raises
+    ------
+    InputError
+        If there are no faces, the basis does not suit the grid, a detector is inside the volume or absurdly
+        far from it, the record cannot hear it, or the device cannot be used.
     """
 
     nodes: int
@@ -85,7 +109,31 @@ class FaceProjector(Projector):
 def as_points(
     scanner: Scanner, grid: Grid, basis: Basis, tolerance: float = _TOLERANCE
 ) -> tuple[Scanner, NDArray[np.float64]]:
-    """The point detectors that stand for the faces, by node and then by face, and each node's weight."""
+    """The point detectors that stand for a scanner's faces.
+
+    Parameters
+    ----------
+    scanner : Scanner
+        With ``faces``.
+    grid : Grid
+        Where the expansion functions sit.
+    basis : RadialBasis or Trilinear
+        The expansion function.
+    tolerance : float, default 0.01
+        As in `FaceProjector`.
+
+    Returns
+    -------
+    points : Scanner
+        Ordered by node, and then by face.
+    weights : ndarray, shape (nodes,)
+        They sum to 1.
+
+    Raises
+    ------
+    InputError
+        If the scanner has no faces.
+    """
     if scanner.faces is None:
         raise InputError("the scanner's detectors have no faces; give it some with Scanner.with_faces")
     rule = choose_rule(scanner, scanner.faces, grid, basis, tolerance)

@@ -21,7 +21,20 @@ MODELS = ("kb", "trilinear")
 
 
 def basis_of(model: str, grid: Grid) -> Basis:
-    """A model's expansion function: for ``"kb"`` the paper's blob, whose radius is twice the spacing."""
+    """A model's expansion function: for ``"kb"`` the paper's blob, whose radius is twice the spacing.
+
+    Parameters
+    ----------
+    model : {"kb", "trilinear"}
+        Kaiser-Bessel blobs, or trilinear interpolation.
+    grid : Grid
+        Where the functions sit. The trilinear model needs a simple cubic one.
+
+    Returns
+    -------
+    KaiserBessel or Trilinear
+        Of the size that suits the grid.
+    """
     is_blob = checks.one_of("the model", model, MODELS) == "kb"
     return KaiserBessel(2 * grid.spacing) if is_blob else tent_of(grid)
 
@@ -39,6 +52,39 @@ def make_projector(
 
     If the scanner has faces, it is the ``FaceProjector`` of the same basis. If its detectors differ, an
     ``ElementProjector`` wraps either.
+
+    Parameters
+    ----------
+    model : {"kb", "trilinear"}
+        Kaiser-Bessel blobs, or trilinear interpolation.
+    scanner : Scanner
+        Any scanner. Only blobs go through a `Body`.
+    grid : Grid
+        Where the expansion functions sit. The trilinear model needs a simple cubic one.
+    dtype : {float32, float64}, default float32
+        Of the sums and the results.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where to run. ``"auto"`` takes a GPU only if it is sound, large enough, and faster in a short trial.
+    symmetry : bool, default True
+        Whether detectors may share work where they are mirror images or quarter turns of each other, or in
+        line along an axis.
+
+    Returns
+    -------
+    Projector
+        H, of shape (detectors x samples, points). Its ``method`` and ``device`` say what it chose.
+
+    Raises
+    ------
+    InputError
+        If the model is unknown or does not suit the grid, a detector is inside the volume or absurdly far
+        from it, the record cannot hear it, or the device cannot be used.
+
+    Examples
+    --------
+    >>> H = oat.make_projector("kb", oat.Scanner.sphere(4, 8), oat.Grid("bcc", 0.2e-3, (5, 5, 5)))
+    >>> H.shape, oat.dot_test(H) < 1e-4
+    ((8192, 250), True)
     """
     if scanner.detectors_differ:
         return ElementProjector(
@@ -54,7 +100,24 @@ def make_projector(
 
 
 def estimate_memory(model: str, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32) -> int:
-    """About how many bytes ``make_projector`` and a solver need on the CPU. It allocates nothing large."""
+    """About how many bytes ``make_projector`` and a solver need on the CPU. It allocates nothing large.
+
+    Parameters
+    ----------
+    model : {"kb", "trilinear"}
+        Kaiser-Bessel blobs, or trilinear interpolation.
+    scanner : Scanner
+        Any scanner. Only blobs go through a `Body`.
+    grid : Grid
+        Where the expansion functions sit. The trilinear model needs a simple cubic one.
+    dtype : {float32, float64}, default float32
+        The projector's.
+
+    Returns
+    -------
+    int
+        In bytes.
+    """
     dtype = checked_dtype(dtype)
     if scanner.detectors_differ:
         alike = made_alike(scanner)

@@ -13,6 +13,11 @@ class SpectralProjector(Projector):
     Its data are complex, ``[detector, frequency]`` at ``frequencies``, and ``transform`` makes them from
     signals. As the DFT keeps lengths, a solver finds the same image in either domain. Coefficients are real,
     so ``backproject`` returns the real part of ``H.H @ u``.
+
+    Parameters
+    ----------
+    projector : Projector
+        The model in the time domain.
     """
 
     _detectors_may_differ = True
@@ -29,7 +34,18 @@ class SpectralProjector(Projector):
         return np.fft.fftfreq(self.scanner.samples, 1 / self.scanner.sampling_rate)
 
     def transform(self, signals: ArrayLike) -> Array:
-        """The spectra of signals ``[..., sample]``, with time counted from the start of the record."""
+        """The spectra of signals ``[..., sample]``, with time counted from the start of the record.
+
+        Parameters
+        ----------
+        signals : array_like, shape (..., samples)
+            In any unit.
+
+        Returns
+        -------
+        ndarray, shape (..., samples)
+            Complex, at `frequencies`.
+        """
         return self._dft("fft", signals)
 
     def project(self, coefficients: ArrayLike) -> Array:
@@ -43,6 +59,9 @@ class SpectralProjector(Projector):
 
     def _dft(self, direction: str, values: ArrayLike) -> Array:
         xp, array = (self.xp, values) if isinstance(values, self.xp.ndarray) else (np, to_host(values))
+        if array.shape[-1] == 1:
+            # The transform is the value itself, and cuFFT is not asked for so short a one.
+            return array.astype(np.result_type(array.dtype, np.complex64))
         return getattr(xp.fft, direction)(array, norm="ortho")
 
     def _matmat(self, columns: NDArray) -> NDArray:

@@ -26,9 +26,10 @@ class Preconditioner:
         self._xp, self._fft, self._dtype = xp, fft if xp is np else xp.fft, response.dtype
         step = 2 if grid.lattice == "sc" else 1
         sites = (grid.half_steps - grid.half_steps[point]) // step
+        # A flat axis is left out, which spares cuFFT transforms of length 1. A single point keeps one axis.
+        sites = sites[:, np.flatnonzero(sites.any(axis=0)) if sites.any() else [0]]
         # A margin keeps opposite faces apart, and an even period keeps the lattice a lattice.
-        sides = np.ptp(sites, axis=0) + 1
-        self._shape = tuple(2 * fft.next_fast_len(int(n + 5) // 2, real=True) if n > 1 else 1 for n in sides)
+        self._shape = tuple(2 * fft.next_fast_len(int(n + 6) // 2, real=True) for n in np.ptp(sites, axis=0))
         where = np.ravel_multi_index(tuple(sites.T), self._shape, mode="wrap")
         self._where = xp.asarray(where)
 
@@ -41,7 +42,7 @@ class Preconditioner:
         neighbours = grid.index_of(grid.half_steps[point] + grid._steps(shells))
         kernel[:] = 0
         kernel.ravel()[where[neighbours[neighbours >= 0]]] = -2 * response[point]
-        kernel[0, 0, 0] = -kernel.sum()
+        kernel.flat[0] = -kernel.sum()
         self._penalty = xp.asarray(np.maximum(fft.rfftn(kernel).real, 0), dtype=self._dtype)
 
     def __call__(self, residuals: Array, beta: float) -> Array:
@@ -51,6 +52,8 @@ class Preconditioner:
         for member in range(len(residuals)):
             volume = self._xp.zeros(self._shape, self._dtype)
             volume.reshape(-1)[self._where] = residuals[member].astype(self._dtype)
-            volume = self._fft.irfftn(self._fft.rfftn(volume) * gain, self._shape, axes=(0, 1, 2))
+            volume = self._fft.irfftn(
+                self._fft.rfftn(volume) * gain, self._shape, axes=tuple(range(volume.ndim))
+            )
             result[member] = volume.reshape(-1)[self._where]
         return result

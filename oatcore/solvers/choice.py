@@ -10,7 +10,7 @@ from tqdm import tqdm
 from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
-from oatcore.projectors import Projector
+from oatcore.projectors import Projector, within_gpu_memory
 from oatcore.sampling import sampling_matrix
 from oatcore.solvers._equations import Equations, dots
 from oatcore.solvers._subspace import Subspace
@@ -50,6 +50,7 @@ class BetaChoice:
     iterations: int
 
 
+@within_gpu_memory
 def choose_beta(
     projector: Projector,
     signals: ArrayLike,

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
-from oatcore.projectors import Projector
+from oatcore.projectors import Projector, within_gpu_memory
 from oatcore.solvers._equations import Equations, checked_beta, dots, ratio
 from oatcore.solvers.solution import Solution
 
@@ -47,6 +47,7 @@ class Iterate:
         return float(dots(self.residual, self.residual).max()) ** 0.5
 
 
+@within_gpu_memory
 def cg(
     projector: Projector,
     signals: ArrayLike,

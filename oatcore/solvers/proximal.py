@@ -9,7 +9,7 @@ from tqdm import tqdm
 from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
-from oatcore.projectors import Projector
+from oatcore.projectors import Projector, within_gpu_memory
 from oatcore.solvers._equations import Equations, checked_beta, dots, ratio
 from oatcore.solvers._variation import Variation
 from oatcore.solvers.solution import Solution
@@ -18,6 +18,7 @@ from oatcore.solvers.solution import Solution
 _CAUTION = 1.25
 
 
+@within_gpu_memory
 def non_negative(
     projector: Projector,
     signals: ArrayLike,
@@ -78,6 +79,7 @@ def non_negative(
     return _solve(projector, signals, x0, beta, 0.0, True, iterations, tolerance, callback, progress)
 
 
+@within_gpu_memory
 def total_variation(
     projector: Projector,
     signals: ArrayLike,

@@ -7,12 +7,13 @@ from tqdm import tqdm
 from oatcore._support import checks
 from oatcore._support.arrays import to_host
 from oatcore.errors import InputError
-from oatcore.projectors import Projector
+from oatcore.projectors import Projector, within_gpu_memory
 from oatcore.solvers._equations import Equations, dots
 from oatcore.solvers._subspace import Subspace
 from oatcore.solvers.solution import Solution
 
 
+@within_gpu_memory
 def sweep_beta(
     projector: Projector,
     signals: ArrayLike,

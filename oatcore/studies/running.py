@@ -154,7 +154,11 @@ def run_study(
                 scratch.write_text(repr(shelf.since))
         try:
             entries |= run_units(
-                missing, shelf, device if scheduler else resolve_device(device), scheduler, progress
+                missing,
+                shelf,
+                device if scheduler or resolve_device(device) == "cuda" else "cpu",
+                scheduler,
+                progress,
             )
         finally:
             latest.release()

@@ -68,6 +68,11 @@ def windows(scanner: Scanner, offsets: NDArray[np.float64], half: NDArray[np.flo
 
 
 def check_geometry(scanner: Scanner, grid: Grid, basis: Basis) -> None:
+    if scanner.body is not None and isinstance(basis, Trilinear):
+        raise InputError(
+            "the trilinear model has one sound speed; for a body with its own, use blobs (the model 'kb') or "
+            "backprojection"
+        )
     margin = basis.spacing if isinstance(basis, Trilinear) else basis.radius
     check_box(scanner, grid.centre, half_sides(grid), margin, grid.cell_size)
 

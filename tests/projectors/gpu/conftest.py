@@ -24,6 +24,7 @@ def unknown_device():
     def forget():
         for known in (_device.why_no_gpu, _device._why_unusable, _device._is_trusted):
             known.cache_clear()
+        _device._gpu_is_faster.clear()
         runtime.kernel.cache_clear()
         runtime._module.cache_clear()
 
@@ -42,12 +43,14 @@ def cupy(monkeypatch, unknown_device):
         getDevice=lambda: 0,
         getDeviceCount=lambda: 1,
         getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
+        memGetInfo=lambda: (8 << 30, 8 << 30),
     )
     vars(module).update(
         device_arrays.functions,
         __spec__=importlib.machinery.ModuleSpec("cupy", None),
         asarray=device_arrays.asarray,
         ndarray=device_arrays.ndarray,
+        get_default_memory_pool=lambda: SimpleNamespace(total_bytes=lambda: 0),
         RawModule=emulation.RawModule,
         fft=SimpleNamespace(**device_arrays.transforms),
         cuda=SimpleNamespace(runtime=runtime),

@@ -5,6 +5,7 @@ A test compares the tables with the installed CuPy. Where CuPy is lenient about 
 a fault, such as an index from the host or out of range, the stand-in refuses.
 """
 
+import functools
 import inspect
 import operator
 
@@ -170,6 +171,20 @@ def _poisoned(allocate):
     return call
 
 
+def _longer_than_one(name):
+    """Transforms of length 1 are a corner of cuFFT that nothing here can try, so none may be asked for."""
+
+    @functools.wraps(getattr(np.fft, name))
+    def call(a, *arguments, **keywords):
+        result = getattr(np.fft, name)(a, *arguments, **keywords)
+        axes = keywords.get("axes", range(a.ndim)) if name.endswith("n") else [keywords.get("axis", -1)]
+        if any(a.shape[axis] == result.shape[axis] == 1 for axis in axes):
+            raise ValueError("a transform of length 1")
+        return result
+
+    return call
+
+
 def _reflected(function):
     return lambda self, other: function(other, self)
 
@@ -179,7 +194,7 @@ _implementations = {name: getattr(np, name) for name in FUNCTIONS} | {
 }
 functions = {name: _restricted(_implementations[name], FUNCTIONS[name]) for name in FUNCTIONS}
 functions |= {name: _elementwise(getattr(np, name)) for name in UFUNCS}
-transforms = {name: _restricted(getattr(np.fft, name), TRANSFORMS[name]) for name in TRANSFORMS}
+transforms = {name: _restricted(_longer_than_one(name), TRANSFORMS[name]) for name in TRANSFORMS}
 
 for _name, _parameters in METHODS.items():
     setattr(ndarray, _name, _restricted(getattr(np.ndarray, _name), f"self {_parameters}"))

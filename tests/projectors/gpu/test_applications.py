@@ -21,7 +21,7 @@ def test_reconstruct():
     for method, settings in METHODS.items():
         options = {"extent": [-0.6e-3, 0.6e-3] * 3, "spacing": 0.3e-3, "method": method}
         options |= {"iterations": 3} if "iterations" in settings else {}
-        found, expected = reconstruct(scan, **options), reconstruct(scan, device="cpu", **options)
+        found, expected = (reconstruct(scan, device=device, **options) for device in ("cuda", "cpu"))
         assert found.settings["device"] == "cuda"
         assert relative_error(found.image, expected.image) < 1e-3
         assert found.residual == pytest.approx(expected.residual, rel=1e-3)

@@ -3,13 +3,17 @@
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from oatcore import Grid, InputError, Scanner, _selftest, make_projector
+from oatcore import Body, Grid, InputError, Scanner, _selftest, cg, make_projector
 from oatcore.cli import main
 from oatcore.projectors import _device
+from oatcore.projectors._cpu.backend import CpuBackend
 from oatcore.projectors._gpu import runtime
+from oatcore.projectors._gpu.backend import CudaBackend
 
 from . import emulation
 
@@ -82,7 +86,62 @@ def test_auto_is_silent_and_does_not_import_cupy_without_a_driver():
     assert (result.stdout, result.stderr) == ("cpu False\n", "")
 
 
-def test_auto_checks_a_gpu_once_with_every_kernel(cupy):
+@pytest.fixture
+def slow(monkeypatch):
+    """A function that makes one device take longer, on a clock that otherwise stands still."""
+
+    def slow_down(backend):
+        now, zeros = [0.0], backend.zeros
+        monkeypatch.setattr(_device, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+
+        def wait(self, *arguments):
+            now[0] += 1
+            return zeros(self, *arguments) if backend is CudaBackend else zeros(*arguments)
+
+        monkeypatch.setattr(backend, "zeros", wait)
+
+    return slow_down
+
+
+@pytest.mark.parametrize("model", FAULTS)
+@pytest.mark.parametrize(("slower", "chosen"), [(CpuBackend, "cuda"), (CudaBackend, "cpu")])
+def test_auto_takes_the_faster_device(model, slower, chosen, cupy, slow, monkeypatch):
+    slow(slower)
+    monkeypatch.setattr(_device, "_TRIAL_PAIRS", 100)
+    H = make_projector(model, Scanner.sphere(4, 8, samples=32), Grid("sc", 0.2e-3, (2, 2, 2)))
+    assert H.device == chosen and H.shape[0] == 32 * 32
+
+
+def test_auto_keeps_to_the_cpu_for_a_body_or_a_small_gpu(cupy, slow):
+    slow(CpuBackend)
+    scanner = replace(Scanner.sphere(1, 2), body=Body.sphere((0, 0, 0), 1e-3, 1600))
+    assert make_projector("kb", scanner, Grid("sc", 0.2e-3, (2, 2, 2))).device == "cpu"
+    with pytest.raises(InputError, match="only on the CPU"):
+        make_projector("kb", scanner, Grid("sc", 0.2e-3, (2, 2, 2)), device="cuda")
+    cupy.cuda.runtime.memGetInfo = lambda: (1 << 20, 1 << 20)
+    assert device_of("auto") == "cpu"
+
+
+@pytest.mark.parametrize("stage", ["making", "projecting", "solving"])
+def test_running_out_of_gpu_memory_names_a_spacing(stage, cupy):
+    scanner, grid = Scanner.sphere(1, 2, samples=32), Grid("sc", 0.2e-3, (10, 10, 10))
+    H = make_projector("kb", scanner, grid, device="cuda")
+    # There is room for an eighth of the points.
+    cupy.cuda.runtime.memGetInfo = lambda: ((1 << 29) + 24 * 64 + 320 * 126, 8 << 30)
+    cupy.asarray = failing(type("OutOfMemoryError", (MemoryError,), {"__module__": "cupy.cuda.memory"})())
+    calls = {
+        "making": lambda: make_projector("kb", scanner, grid, device="cuda"),
+        "projecting": lambda: H.project([1] * grid.size),
+        "solving": lambda: cg(H, [[1] * 32] * 2),
+    }
+    with pytest.raises(
+        InputError, match=r"out of memory at a spacing of 0.2 mm: a spacing of 0.4mm should fit"
+    ):
+        calls[stage]()
+
+
+def test_auto_checks_a_gpu_once_with_every_kernel(cupy, slow):
+    slow(CpuBackend)
     assert device_of("cpu") == "cpu" and not emulation.launches
     with warnings.catch_warnings(action="error"):
         assert device_of("auto") == "cuda"

@@ -16,7 +16,7 @@ from oatcore import (
     total_variation,
 )
 from oatcore.projectors._agreement import disagreement, relative_error
-from oatcore.solvers import sweep
+from oatcore.solvers import _subspace
 
 from . import device_arrays
 
@@ -44,7 +44,7 @@ def problem(model="kb", dtype=np.float32, batch=()):
     [("kb", np.float32, (), 1e-3), ("kb", np.float64, (2,), 1e-8), ("trilinear", np.float32, (), 1e-3)],
 )
 def test_the_iterates_are_the_cpus(solver, model, dtype, batch, tolerance, monkeypatch):
-    monkeypatch.setattr(sweep, "_FIRST_CAPACITY", 2)
+    monkeypatch.setattr(_subspace.Subspace.__init__, "__defaults__", (2,))
     gpu, cpu, signals = problem(model, dtype, batch)
     found, expected = SOLVERS[solver](gpu, signals, 4), SOLVERS[solver](cpu, signals, 4)
     assert isinstance(found.coefficients, np.ndarray) and found.coefficients.dtype == dtype

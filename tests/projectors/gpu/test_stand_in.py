@@ -26,6 +26,7 @@ REFUSED = {
     "a float from a row": lambda cp, a: float(a[0, :1]),
     "a ufunc of the host's": lambda cp, a: cp.sqrt(HOST),
     "an FFT of the host's": lambda cp, a: cp.fft.rfft(HOST),
+    "an FFT of length 1": lambda cp, a: cp.fft.rfftn(a[:1]),
     "NumPy's keyword for an FFT": lambda cp, a: cp.fft.fft(a, out=a),
     "NumPy's keyword for a sum": lambda cp, a: a.sum(where=True),
     "NumPy's keyword for take": lambda cp, a: a.take(cp.arange(1), mode="clip"),
@@ -101,5 +102,8 @@ def test_the_installed_cupy_has_all_that_the_stand_in_has():
     ours = set(vars(device_arrays.ndarray)) - {"_scalar", "__dict__", "__weakref__", "__module__"}
     # Python makes x @= y of x @ y.
     assert {name for name in ours if not hasattr(real.ndarray, name)} <= {"__imatmul__"}
-    for name in ("CUDARuntimeError", "getDevice", "getDeviceCount", "getDeviceProperties"):
+    for name in ("CUDARuntimeError", "getDevice", "getDeviceCount", "getDeviceProperties", "memGetInfo"):
         assert hasattr(real.cuda.runtime, name)
+    error = real.cuda.memory.OutOfMemoryError
+    assert issubclass(error, MemoryError) and error.__module__.startswith("cupy")
+    assert callable(real.get_default_memory_pool().total_bytes)
