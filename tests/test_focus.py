@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import oatcore as oat
@@ -34,6 +35,34 @@ def test_a_range_that_misses_the_focus_says_so():
     sweep = oat.sweep_sound_speed(scan_of(BEADS), 1505, 1515, **GRID)
     assert (sweep.best, sweep.bracketed) == (1515, False)
     assert "widen" in sweep.scan.notes[-1]
+
+
+@pytest.fixture(scope="module")
+def bead():
+    """Some way off its focus at 1500 m/s, a shell fits half of its pulse."""
+    scanner = oat.Scanner.sphere(6, 12, radius=40e-3, sampling_rate=10e6, samples=128, eir=None)
+    return oat.Scan(oat.Phantom([oat.Sphere((0, 0, 0), 0.2e-3, blur=1e-3)]).signals(scanner), scanner)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "step", "is_focus"),
+    [
+        (1410, 1480, None, False),
+        (1520, 1600, None, False),
+        (1350, 1650, 100, False),
+        (1497, 1504, None, True),
+    ],
+)
+def test_only_a_focus_is_reported_as_one(bead, low, high, step, is_focus):
+    sweep = oat.sweep_sound_speed(bead, low, high, step=step, extent=(-2e-3, 2e-3) * 3, spacing=0.4e-3)
+    assert 0 < sweep.residuals.argmin() < len(sweep.speeds) - 1
+    assert sweep.bracketed == is_focus == (abs(sweep.best - 1500) < 3)
+    assert ("No focus" in sweep.scan.notes[-1]) != is_focus
+
+
+def test_noise_has_no_focus(bead):
+    noise = replace(bead, signals=np.random.default_rng(0).standard_normal(bead.signals.shape) * 1e50)
+    assert not oat.sweep_sound_speed(noise, 1400, 1600, extent=(-2e-3, 2e-3) * 3, spacing=0.5e-3).bracketed
 
 
 @pytest.mark.parametrize(

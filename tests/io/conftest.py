@@ -1,10 +1,13 @@
 """A small simulated scan, and ways to save and reconstruct it as a user would."""
 
 import os
+import tracemalloc
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 import oatcore as oat
 from oatcore.cli import main
@@ -84,3 +87,77 @@ def third_party():
         return path
 
     return find
+
+
+def _matlab_73(group, name, value):
+    """As MATLAB lays out HDF5. A dict is a struct, a tuple a cell, and a list of dicts a struct array."""
+
+    def references(values):
+        pool = group.file.require_group("#refs#")
+        return np.array([[_matlab_73(pool, str(len(pool)), v).ref] for v in values], dtype=h5py.ref_dtype)
+
+    if isinstance(value, dict):
+        item, kind = group.create_group(name), "struct"
+        for field, each in value.items():
+            _matlab_73(item, field, each)
+    elif isinstance(value, list):
+        item, kind = group.create_group(name), "struct"
+        item.update({field: references([each[field] for each in value]) for field in value[0]})
+    elif isinstance(value, tuple):
+        item, kind = group.create_dataset(name, data=references(value)), "cell"
+    else:
+        kind = "char" if isinstance(value, str) else "double"
+        item = group.create_dataset(
+            name, data=np.atleast_2d([*map(ord, value)] if kind == "char" else value).T
+        )
+    item.attrs["MATLAB_class"] = np.bytes_(kind)
+    return item
+
+
+def _matlab_5(value):
+    if isinstance(value, dict):
+        return {field: _matlab_5(each) for field, each in value.items()}
+    if not isinstance(value, list | tuple):
+        return value
+    is_cell = isinstance(value, tuple)
+    array = np.empty((1, len(value)), object if is_cell else [(field, object) for field in value[0]])
+    for index, each in enumerate(value):
+        array[0, index] = _matlab_5(each) if is_cell else tuple(map(_matlab_5, each.values()))
+    return array
+
+
+@pytest.fixture(params=["v5", "v5 compressed", "v7.3"])
+def save(request):
+    """Write variables in one of MATLAB's formats. A name such as ``sensor/mask`` is a struct's field."""
+
+    def save(path, variables):
+        nested = {}
+        for name, value in variables.items():
+            parent, _, leaf = name.rpartition("/")
+            (nested.setdefault(parent, {}) if parent else nested)[leaf] = value
+        if request.param != "v7.3":
+            scipy.io.savemat(path, _matlab_5(nested), do_compression=request.param != "v5")
+            return path
+        with h5py.File(path, "w", userblock_size=512) as file:
+            for name, value in nested.items():
+                _matlab_73(file, name, value)
+        with path.open("r+b") as file:
+            file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+        return path
+
+    return save
+
+
+@pytest.fixture(scope="session")
+def peak_memory():
+    """The most bytes that Python and NumPy hold during a call, beyond what they held before."""
+
+    def measure(function):
+        tracemalloc.start()
+        try:
+            function()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return measure

@@ -116,6 +116,26 @@ def test_counts_on_a_drifting_baseline(scan, plain, command, clean):
     assert "--remove-baseline" not in report
 
 
+@pytest.mark.parametrize(
+    ("slope", "options", "is_imaged"), [(0, [], False), (1, [], True), (0, ["--window", "6us,14us"], True)]
+)
+def test_a_baseline_is_said_to_be_imaged_only_if_it_is(scan, plain, command, slope, options, is_imaged):
+    long = oat.Scan(np.pad(scan.signals, [(0, 0), (40, 40)]), replace(scan.scanner, samples=230))
+    baseline = 3 * np.abs(scan.signals).max() * (1 + slope * np.linspace(0, 1, 230))
+    expected, _ = command(plain(signals=long.signals, start_time=2e-6), *options)
+    volume, report = command(plain(signals=long.signals + baseline, start_time=2e-6), *options)
+    changed = np.linalg.norm(volume.image - expected.image) > 0.02 * np.linalg.norm(expected.image)
+    assert changed == is_imaged == ("imaged as pressure" in report)
+    assert "--remove-baseline" in report
+
+
+def test_a_fill_value_among_the_signals(scan, plain, command):
+    signals = scan.signals.copy()
+    signals[17, 40:60] = 9.97e36
+    assert re.search("fill value.*--drop 17", command(plain(signals=signals))[1])
+    assert command(plain(signals=signals), "--drop", "bad")[0].peak == pytest.approx((1e-3, -2e-3, 3e-3))
+
+
 def test_lost_units_are_named_and_options_supply_them(scan, plain, command, clean):
     path = plain(positions=scan.scanner.positions * 1e3, sampling_rate=10, sound_speed=1.48, start_time=6)
     volume, refusal = command(path)
@@ -241,7 +261,7 @@ def test_zeros_give_zeros(scan, plain, command):
     assert "all zero" in report
 
 
-@pytest.mark.parametrize("gain", [-1.0, 1e-20, 1e20])
+@pytest.mark.parametrize("gain", [-1.0, 1e-20, 1e20, 1e45, -1e-60, 1e200])
 def test_scaled_data_scale_the_image(scan, plain, command, clean, gain):
     volume, _ = command(plain(signals=gain * scan.signals))
     assert_same(replace(volume, image=volume.image.astype(float) / gain), clean)

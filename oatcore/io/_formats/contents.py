@@ -1,6 +1,7 @@
 """What a file of a laboratory's own variables says about a scan, by their names and shapes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,10 @@ class Contents(Inventory):
     @property
     def is_plain(self) -> bool:
         return self.kind == "NumPy .npz" and {"signals", "positions"} <= self.variables.keys()
+
+    def role_of(self, variable: Variable) -> str | None:
+        # A rate that is stored within the EIR is not the scan's.
+        return None if _is_of_an_eir(variable) else super().role_of(variable)
 
     def declared_axes(self, rank: int) -> tuple[str, ...] | None:
         """The order of the signals' axes, where the format fixes it."""
@@ -97,6 +102,10 @@ class Contents(Inventory):
 
     def response(self, found: Found[Variable]) -> Found[EIR | Response]:
         timed = self.own.timed(found.value.load().squeeze(), "eir")
+        for variable in filter(_is_of_an_eir, self.variables.values()):
+            if timed.value.rate is None and names.role_of(variable) == "sampling_rate":
+                rate = self._scalar(variable, "sampling_rate")
+                timed = Found(replace(timed.value, rate=rate), (*timed.names, variable.name))
         return Found(timed.value, found.names + timed.names, found.by_shape)
 
     def magnitude_response(self, sampling_rate: float) -> Found[SampledEIR] | None:
@@ -129,7 +138,13 @@ class Contents(Inventory):
 
     def wavelengths(self) -> Found[NDArray[np.float64]] | None:
         """In metres. Light is 0.1 to 100 um long, so the size of a number tells its unit."""
-        found = self.one("wavelengths", lambda v: v.is_numeric and len(v.lengths) < 2 and v.size < 1e6)
+        try:
+            found = self.one(
+                "wavelengths", lambda v: v.dtype.kind in "iuf" and len(v.lengths) < 2 and v.size < 1e6
+            )
+        except InputError:
+            # They only label the images, so a doubtful list is left unused, and is named as such.
+            return None
         if found is None:
             return None
         values = found.value.load().ravel().astype(np.float64)
@@ -154,6 +169,11 @@ class Contents(Inventory):
             return arrays
         count = math.prod(named[0].lengths) // 3
         return [v for v in arrays if v.size % count == 0] or arrays
+
+
+def _is_of_an_eir(variable: Variable) -> bool:
+    owner = variable.name.rpartition(".")[0]
+    return bool(owner) and names.role_of(replace(variable, name=owner)) == "eir" != names.role_of(variable)
 
 
 def _is_matrix(variable: Variable) -> bool:

@@ -101,7 +101,10 @@ class Inventory:
             # A short name such as "c" counts only on single numbers; a full one also on a uniform map.
             return v.is_numeric and (v.size == max(1, len(v.parts)) or len(names.leaf(v)) > 4)
 
-        return [Found(self._scalar(v, role), (v.name,)) for v in self.with_role(role, fits)]
+        found = self.with_role(role, fits)
+        # Beside a number, text that is none is some other thing of the same name.
+        found = [v for v in found if not v.is_text or re.match(_units.NUMBER, v.text().strip())] or found
+        return [Found(self._scalar(v, role), (v.name,)) for v in found]
 
     def scalar(self, role: str) -> Found[float] | None:
         found = self.scalars(role)

@@ -93,7 +93,7 @@ def _concern(file: Inventory, variable: Variable, lengths: Mapping[str, int]) ->
     if kind := kind_of(variable):
         return kind
     axes = [axis for axis in ("detector", "sample") if lengths.get(axis, 0) in variable.lengths]
-    if axes and not _is_all(variable, 0):
+    if axes and not _is_all(variable, 0) and not (len(axes) == 1 and _is_all(variable, 1)):
         return "shaped like signals" if len(axes) == 2 else f"one for each {axes[0]}"
     return f"named as the {role.replace('_', ' ')}" if role and variable.is_numeric else ""
 

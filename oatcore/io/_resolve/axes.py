@@ -124,6 +124,10 @@ def _inferred(signals: Variable, positions: NDArray[np.float64], rotation: float
     # A short axis beside a far longer one counts frames, not samples.
     longest = max(shape[sample] for _, sample in readings)
     readings = [(g, s) for g, s in readings if shape[s] >= min(128, longest / 2)]
+    if len(readings) == 2 and readings[0][0] == readings[1][0] != ():
+        readings = [
+            r for r, other in (readings, readings[::-1]) if _is_time(signals, r[1], other[1])
+        ] or readings
     choices = [_named(shape, group, sample, positions) for group, sample in readings]
     if rotation:
         turns = {c: length(c, shape, "frame") * abs(rotation) / (2 * np.pi) for c in choices}
@@ -144,6 +148,17 @@ def _rows_look_like_detectors(signals: NDArray) -> bool:
     values /= np.abs(values).max() or 1.0
     energy = (values - np.median(values)) ** 2
     return np.array_equal(values, values.T) or bool(2 * energy.sum(axis=1).std() < energy.sum(axis=0).std())
+
+
+def _is_time(signals: Variable, axis: int, other: int) -> bool:
+    """Whether, for one detector, pulses surely come and go along an axis and repeat along the other."""
+    slab = signals.load(
+        tuple(slice(None) if i in (axis, other) else n // 2 for i, n in enumerate(signals.shape))
+    )
+    slab = np.nan_to_num((slab.T if axis < other else slab).astype(np.float64), posinf=0, neginf=0)
+    slab = (slab - np.median(slab)) / (np.abs(slab).max() or 1.0)
+    repeats = (slab.mean(axis=0) ** 2).mean() > 10 * (slab.mean(axis=1) ** 2).mean()
+    return bool(repeats and (slab**2).mean(axis=0).std() > 2 * (slab**2).mean(axis=1).std())
 
 
 def _sample_axes(shape: tuple[int, ...], group: tuple[int, ...]) -> list[int]:

@@ -21,7 +21,8 @@ def refuse_pairs(request: Request, contents: Contents, signals: Variable, axes: 
     named = [v for v in contents.heeded if not v.problem and kind_of(v) == "a demodulation"]
     why = f"{named[0]} speaks of demodulation" if named else ""
     # Whoever lists two wavelengths, or picks the second of the pair, knows what it is.
-    is_known = contents.wavelengths() or any(
+    listed = contents.wavelengths()
+    is_known = (listed and len(listed.value) == 2) or any(
         choice not in (None, 0, "all") for choice in (request.given.frame, request.given.wavelength)
     )
     for pair in () if why or is_known else pairs:

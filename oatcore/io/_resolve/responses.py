@@ -11,6 +11,7 @@ from oatcore._support import checks
 from oatcore.eir import EIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.io import _units
+from oatcore.io._formats import names
 from oatcore.io._formats.containers import container_of
 from oatcore.io._formats.contents import Contents
 from oatcore.io._formats.stored import Found, Response
@@ -69,7 +70,7 @@ def stored_in(request: Request, path: Path, counts: tuple[int, ...] = ()) -> EIR
     file = request.beside(path, "eir")
     found = file.eir()
     if found is None:
-        shaped = [v for v in file.variables.values() if v.size > 1 and not file.role_of(v)]
+        shaped = [v for v in file.variables.values() if v.size > 1 and names.role_of(v) in (None, "signals")]
         shaped = shaped if len(file.variables) > 1 else list(file.variables.values())
         if len(shaped) != 1:
             raise InputError(f"name the EIR in {path} with --variable eir=NAME; it has {file.listing()}")

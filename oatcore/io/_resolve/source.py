@@ -35,20 +35,8 @@ from oatcore.io._resolve.request import Request
 from oatcore.io.scan import Scan
 from oatcore.scanner import Scanner
 
-_PARTS = (
-    *(
-        "signals",
-        "layout",
-        "axes",
-        "positions",
-        "sampling_rate",
-        "sound_speed",
-        "start_time",
-        "eirs",
-        "faces",
-    ),
-    *("body", "gains", "delays", "frames", "colours", "energies", "extent"),
-)
+_PARTS = "signals layout axes positions sampling_rate sound_speed start_time eirs faces body gains delays"
+_CHOICES = "frames colours energies extent"
 
 
 class Source:
@@ -62,7 +50,9 @@ class Source:
     def problems(self) -> list[str]:
         """The message for each part that cannot be resolved, leaving out those that only follow from it."""
         problems = []
-        for part in _PARTS:
+        for part in (*_PARTS.split(), *_CHOICES.split(), "_assembled"):
+            if part == "_assembled" and problems:
+                break
             try:
                 # Absurd numbers overflow on their way to being refused.
                 with np.errstate(all="ignore"):
@@ -90,6 +80,10 @@ class Source:
     def scanner(self) -> Scanner:
         if self.problems:
             raise InputError("; ".join(self.problems))
+        return self._assembled
+
+    @cached_property
+    def _assembled(self) -> Scanner:
         eir, eirs = self.eirs
         return Scanner(
             self.positions,

@@ -67,7 +67,7 @@ def time_axes(contents: Contents, samples: int) -> list[Found[NDArray[np.float64
         if variable.lengths != (samples,):
             raise InputError(f"the times {variable} are not one for each of the {samples} samples")
         times, scale = variable.load().ravel().astype(np.float64), names.scale_of(variable, "time")
-        if scale or times[0] not in (0, 1) or (np.diff(times) != 1).any():
+        if scale or (np.diff(times) != 1).any():
             axes.append(Found(times * (scale or 1.0), (variable.name,)))
     return axes
 
@@ -85,8 +85,13 @@ def _stored_start(contents: Contents, samples: int, rate: float | None) -> Found
     claims = contents.scalars("start_time") if "start_time" in heeded else []
     for times in time_axes(contents, samples) if "times" in heeded else ():
         step = float(times.value[-1] - times.value[0]) / (samples - 1)
-        unit = 1 / rate if rate and step == 1 else _lost_unit(step, rate)
-        claims.append(Found(float(times.value[0]) * unit, times.names))
+        claims.append(Found(float(times.value[0]) * _lost_unit(step, rate), times.names))
+    for counter in () if claims else contents.with_role("times", lambda v: v.lengths == (samples,)):
+        if (first := counter.load().flat[0]) not in (0, 1):
+            raise InputError(
+                f"{counter} numbers the samples from {first:g}, which does not say when the first was taken: "
+                f"give that with {_units.option('start_time')}"
+            )
     return _agreed("start_time", claims, lambda start: max(1e-6 * abs(start), 0.1 / rate if rate else 0.0))
 
 
