@@ -23,12 +23,19 @@ from oatcore.projectors import (
     estimate_memory,
     make_projector,
 )
+from oatcore.sampling import POINTS_AT_ONCE
 from oatcore.scanner import Scanner
 
+# benchmarks/memory.py checks these against measured peaks.
+_LEAST_BYTES = 3e6
 # The coordinates of a point as they are stacked, and its value in several copies on the way to a file.
 _BYTES_PER_VOXEL = 80
 _LEAST_BYTES_PER_POINT = 100
 _PROXIMAL_BYTES_PER_POINT = 280
+# A row of the sampling matrix as it is built.
+_BYTES_PER_SAMPLING_ROW = 1600
+# Backprojection measures each detector's share of the surface, and refines 64 records at a time.
+_APERTURE_BYTES_PER_DETECTOR, _REFINED_BYTES_PER_SAMPLE = 15_000, 200
 # Of a body's sound speed: see docs/projectors.md.
 _STRAIGHT_CONTRAST = 0.1
 # For choose_beta's subspace, and for its candidates' images at a bounded sample of the points.
@@ -129,19 +136,23 @@ class Plan:
 
     def memory(self, limit: float = math.inf) -> float:
         """The bytes needed; or, where a rough count already exceeds ``limit`` many times over, that count."""
-        image = _BYTES_PER_VOXEL * math.prod(map(float, self._voxels.shape))
+        voxels = math.prod(map(float, self._voxels.shape))
+        image = _BYTES_PER_VOXEL * voxels + _BYTES_PER_SAMPLING_ROW * min(voxels, POINTS_AT_ONCE)
         rough = image + _LEAST_BYTES_PER_POINT * math.prod(map(float, self.grid.shape))
         if rough > 1e3 * limit:
             return rough
         # For its one projection, backprojection keeps no trilinear weights, and so costs what blobs do.
         model = "kb" if self.method == "backprojection" else self.model
         solver = _PROXIMAL_BYTES_PER_POINT * self.grid.size * (self.method in ("tv", "non-negative"))
+        if self.method == "backprojection":
+            solver = _APERTURE_BYTES_PER_DETECTOR * self.scanner.detectors
+            solver += _REFINED_BYTES_PER_SAMPLE * min(self.scanner.detectors, 64) * self.scanner.samples
         if self.chooses_beta:
             solver = _CHOICE_BYTES_PER_POINT * self.grid.size
             solver += _CHOICE_BYTES_PER_SAMPLED * min(self.grid.size, _MOST_SAMPLED)
         # The residual is formed in double precision.
         residual = 16 * self.scanner.detectors * self.scanner.samples
-        return image + estimate_memory(model, self.scanner, self.grid) + solver + residual
+        return _LEAST_BYTES + image + estimate_memory(model, self.scanner, self.grid) + solver + residual
 
     @property
     def _voxels(self) -> Grid:
