@@ -73,7 +73,7 @@ def _add_exercise(edition: "_Edition", solution: _exercises.Solution, question: 
             added.metadata = from_dict(_graded(f"{solution.label}-{index}", grade=False, solution=True))
     if "?" in question or not cells:
         metadata = _graded(f"{solution.label}-answer", grade=True, solution=True)
-        edition.cells.append(v4.new_markdown_cell(_ANSWER, metadata=metadata))
+        edition.cells.append(_cell("markdown", _ANSWER, metadata))
 
 
 def _graded(name: str, *, grade: bool, solution: bool) -> dict[str, Any]:
@@ -94,9 +94,13 @@ class _Edition:
     def add_text(self, text: str) -> None:
         for passage in passages(self._translator.plain(text)):
             if not quoted(passage):
-                self.cells.append(v4.new_markdown_cell(passage))
+                self.cells.append(_cell("markdown", passage, {}))
                 continue
-            output = v4.new_output("display_data", {"text/markdown": filled(passage, self._values)})
+            output = {
+                "output_type": "display_data",
+                "data": {"text/markdown": filled(passage, self._values)},
+                "metadata": {},
+            }
             literal = repr(passage) if '"""' in passage else f'r"""\n{passage}\n"""'
             self._add_folded("text", f"book.prose({literal})", [output])
 
@@ -104,7 +108,7 @@ class _Edition:
         tags = set(cell.metadata.get("tags", ()))
         silenced = bool(tags & {"remove-cell", "remove-output"})
         outputs = [] if silenced else [output for output in cell.outputs if not _is_glue(output)]
-        added = v4.new_code_cell(cell.source, outputs=outputs, execution_count=0)
+        added = _cell("code", cell.source, {}, outputs=outputs, execution_count=0)
         if tags:
             added.metadata.tags = cell.metadata.tags
         if tags & _FOLDING_TAGS:
@@ -124,7 +128,7 @@ class _Edition:
 
     def finished(self) -> NotebookNode:
         self.add_text(self._translator.appendix())
-        cells = copy.deepcopy([cell for cell in self.cells if cell.source.strip()])
+        cells = [cell for cell in self.cells if cell.source.strip()]
         for count, cell in enumerate((c for c in cells if c.get("execution_count") is not None), 1):
             for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
                 counted.execution_count = count
@@ -135,11 +139,16 @@ class _Edition:
         metadata = {key: self._executed.metadata.get(key, {}) for key in ("kernelspec", "language_info")}
         return v4.new_notebook(cells=cells, metadata=metadata)
 
-    def _add_folded(self, title: str, code: str, outputs: list[NotebookNode]) -> None:
+    def _add_folded(self, title: str, code: str, outputs: list[Any]) -> None:
         # JupyterLab shows a folded cell's first line.
         source, self._import = f"# {title}\n{self._import}{code}", ""
         metadata = _FOLDED | {"tags": ["hide-input"]}
-        self.cells.append(v4.new_code_cell(source, outputs=outputs, execution_count=0, metadata=metadata))
+        self.cells.append(_cell("code", source, metadata, outputs=outputs, execution_count=0))
+
+
+def _cell(kind: str, source: str, metadata: dict[str, Any], **fields: Any) -> NotebookNode:
+    """A copy of its parts. Unlike nbformat's constructors it does not validate, which writing does anyway."""
+    return from_dict({"cell_type": kind, "source": source, "metadata": metadata} | fields)
 
 
 def _is_glue(output: NotebookNode) -> bool:

@@ -17,6 +17,7 @@ import papermill
 import psutil
 from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_core.utils import run_sync
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode, v4
 from tqdm import tqdm
@@ -26,6 +27,13 @@ from oatcore.book._live import run_time
 from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
 from oatcore.book._parameters import declared, show_values_that_ran
 from oatcore.errors import InputError
+
+_FORGET = """\
+import sys
+if "matplotlib" in sys.modules:
+    sys.modules["matplotlib"].rc_file_defaults()
+get_ipython().reset()
+__import__("gc").collect();"""
 
 
 def execute(
@@ -49,21 +57,47 @@ def execute(
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             kernels.stop()
+            pool.shutdown()
+            kernels.close()
     return executed
 
 
 class _Kernels:
-    """Makes kernels of this very Python, whichever the reader has registered, and can stop them all."""
+    """A kernel for each thread, of this very Python whichever the reader has registered. All can be stopped.
+
+    A kernel serves one chapter after another, since importing the libraries takes longer than many chapters.
+    """
 
     def __init__(self, environment: dict[str, str]) -> None:
         self.environment = environment
         self.processes: list[psutil.Process] = []
         self.stopped = threading.Event()
+        self._managers: dict[int, AsyncKernelManager] = {}
 
-    def manager_class(self) -> type[AsyncKernelManager]:
+    def execute(self, notebook: NotebookNode, values: dict[str, Any]) -> NotebookNode:
+        """The notebook after running in this thread's kernel, with no variable left from an earlier one."""
+        if (thread := threading.get_ident()) not in self._managers:
+            self._managers[thread] = self._manager_class()(kernel_name="python3")
+        notebook.cells.insert(0, v4.new_code_cell(_FORGET))
+        executed = papermill.execute_notebook(
+            notebook,
+            None,
+            values,
+            kernel_name="python3",
+            progress_bar=False,
+            stderr_file=sys.stderr,
+            start_timeout=300,
+            km=self._managers[thread],
+        )
+        del executed.cells[0]
+        return executed
+
+    def _manager_class(self) -> type[AsyncKernelManager]:
         kernels = self
 
         class Manager(AsyncKernelManager):
+            latest: Any = None
+
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
                 # What cells print comes as messages. The kernel's own log is noise, such as its shutdown.
@@ -71,6 +105,13 @@ class _Kernels:
                 kernels.processes.append(psutil.Process(self.provisioner.pid))  # type: ignore[union-attr]
                 if kernels.stopped.is_set():
                     kernels.stop()
+
+            def client(self, **options: Any) -> Any:
+                # Papermill leaves its client open on a kernel that is not its own.
+                if self.latest:
+                    self.latest.stop_channels()
+                self.latest = super().client(**options)
+                return self.latest
 
         return Manager
 
@@ -80,6 +121,14 @@ class _Kernels:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
 
+    def close(self) -> None:
+        """Release the stopped kernels' processes, sockets and connection files."""
+        for manager in self._managers.values():
+            if manager.latest:  # type: ignore[attr-defined]
+                manager.latest.stop_channels()  # type: ignore[attr-defined]
+            if manager.has_kernel:
+                run_sync(manager.shutdown_kernel)(now=True)
+
 
 def _run(
     name: str, notebook: NotebookNode, values: dict[str, Any], kernels: _Kernels
@@ -87,16 +136,7 @@ def _run(
     add_trials(name, notebook)
     start = time.perf_counter()
     try:
-        executed = papermill.execute_notebook(
-            notebook,
-            None,
-            values,
-            kernel_name="python3",
-            progress_bar=False,
-            stderr_file=sys.stderr,
-            start_timeout=300,
-            kernel_manager_class=kernels.manager_class(),
-        )
+        executed = kernels.execute(notebook, values)
     except papermill.PapermillExecutionError as error:
         raise InputError(f"chapter {name}: {_cause(error)}") from None
     except DeadKernelError:

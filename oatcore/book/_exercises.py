@@ -74,7 +74,11 @@ def pieces(notebook: NotebookNode) -> Iterator[tuple[NotebookNode, str | None, b
             if index % 2:
                 label = part or None
             else:
-                yield v4.new_markdown_cell(part.strip()), label, bool(index and label)
+                yield (
+                    NotebookNode(cell_type="markdown", source=part.strip(), metadata={}),
+                    label,
+                    bool(index and label),
+                )
 
 
 def solutions(notebook: NotebookNode) -> list[Solution]:

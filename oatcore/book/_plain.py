@@ -35,11 +35,12 @@ class Translator:
 
     def appendix(self) -> str:
         """What the text so far has taken from other pages, so that a notebook can be read by itself."""
-        parts = []
-        for target in dict.fromkeys(self._borrowed):
-            parts += [f"From *{self._references.titles[target.page]}*:", _tagged(target)]
+        borrowed = sorted(
+            set(self._borrowed), key=lambda target: list(map(int, re.findall(r"\d+", target.text)))
+        )
+        parts = ["Equations from other chapters:", *map(_tagged, borrowed)] if borrowed else []
         if entries := self._references.bibliography(self._cited):
-            parts.append("\n".join(f"- {entry}" for entry in entries))
+            parts += ["Works cited:", "\n".join(f"- {entry}" for entry in entries)]
         return "\n\n".join(["## References", *parts]) if parts else ""
 
     def _equation(self, found: re.Match[str]) -> str:

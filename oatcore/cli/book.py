@@ -13,7 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--profile",
         choices=PROFILES,
-        help="paper (the default): the paper's sizes, from stored results; quick: smaller, and computed now",
+        help="paper (the default): the paper's sizes, from stored results; class: its resolution, with few "
+        "objects and draws; quick: coarser. The last two are computed now",
     )
     parser.add_argument("--device", choices=DEVICES, help="where the projectors run (default: auto)")
     add_parameters(

@@ -326,6 +326,14 @@ def test_a_failure_stops_the_other_chapters(tmp_path, monkeypatch, capsys):
     assert "working" in capsys.readouterr().err
 
 
+def test_a_chapter_inherits_nothing_from_the_one_before(tmp_path):
+    source = write_source(tmp_path / "source", second=chapter("left = 1"), first=chapter("print(left)"))
+    before = psutil.Process().children()
+    with pytest.raises(InputError, match="chapter first: NameError"):
+        book.build(source=source, out=tmp_path / "out", jobs=1)
+    assert psutil.Process().children() == before
+
+
 def test_a_folder_of_someone_elses_is_not_replaced(tmp_path):
     (tmp_path / "html").mkdir()
     (tmp_path / "html" / "thesis.html").write_text("mine")
