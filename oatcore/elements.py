@@ -49,13 +49,35 @@ class ElementFilter:
         self._fade = xp.asarray(np.sin(np.pi / 2 * np.minimum(inside / _FADE, 1)) ** 2, dtype=dtype)
 
     def apply(self, signals: Array) -> Array:
-        """Filter signals ``[..., detector, sample]`` of ``alike``."""
+        """Give each detector its own gain, delay and EIR.
+
+        Parameters
+        ----------
+        signals : ndarray, shape (..., detectors, alike.samples)
+            What ``alike`` records.
+
+        Returns
+        -------
+        ndarray, shape (..., detectors, scanner.samples)
+            What the scanner records.
+        """
         if self._only_gains:
             return signals * self._gains
         return self._filtered(signals * self._fade, self._gains)[..., : self._record]
 
     def adjoint(self, signals: Array) -> Array:
-        """The exact adjoint of ``apply``."""
+        """The exact adjoint of ``apply``.
+
+        Parameters
+        ----------
+        signals : ndarray, shape (..., detectors, scanner.samples)
+            On the scanner's record.
+
+        Returns
+        -------
+        ndarray, shape (..., detectors, alike.samples)
+            On the longer record.
+        """
         if self._only_gains:
             return signals * self._gains
         return self._filtered(signals, self._gains.conj()) * self._fade

@@ -138,7 +138,7 @@ class Job:
     ----------
     scan : Scan
         The scan from which the defaults, and a ``beta`` of ``"auto"``, are chosen.
-    **options
+    **options : dict, optional
         The keywords of `reconstruct`, but for ``progress`` and ``report``.
     """
 

@@ -40,7 +40,7 @@ def reconstruct_series(
         Whether to show a progress bar.
     report : callable, optional
         Called with a sentence for each choice, and for each warning that a later scan adds.
-    **options
+    **options : dict, optional
         The other keywords of `reconstruct`.
 
     Yields

@@ -14,7 +14,7 @@ from numpydoc.docscrape import NumpyDocString
 import oatcore as oat
 
 # Their docstrings are still to be written.
-PENDING = tuple(f"oatcore.{name}" for name in ["book", "elements", "focus", "io", "preparation", "studies"])
+PENDING = tuple(f"oatcore.{name}" for name in ["book", "studies"])
 
 
 def documented():

@@ -22,7 +22,7 @@ def describe_scan(path: str | PathLike[str], **overrides: Any) -> str:
     ----------
     path : path-like
         A scan file.
-    **overrides
+    **overrides : dict, optional
         The keywords of `read_scan`.
 
     Returns

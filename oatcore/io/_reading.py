@@ -35,7 +35,7 @@ def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
     ----------
     path : path-like
         An IPASC, PATATO, HDF5, MATLAB, ``.npz`` or ``.npy`` file.
-    **overrides
+    **overrides : dict, optional
         Any of the keywords below. Each supplies what the file lacks, or replaces what it says.
 
     Other Parameters
@@ -116,7 +116,7 @@ def read_series(path: str | PathLike[str], **overrides: Any) -> Series:
     ----------
     path : path-like
         A scan file.
-    **overrides
+    **overrides : dict, optional
         The keywords of `read_scan`. Here ``frame`` and ``wavelength`` are ``"all"`` by default.
 
     Returns
@@ -141,7 +141,7 @@ def read_repeats(path: str | PathLike[str], **overrides: Any) -> Sequence[Scan]:
     ----------
     path : path-like
         A file whose frames are the repeats, or a folder of scan files, which are taken in order of name.
-    **overrides
+    **overrides : dict, optional
         The keywords of `read_scan`, but for ``frame``.
 
     Returns

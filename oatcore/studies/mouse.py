@@ -15,15 +15,17 @@ from scipy import interpolate, ndimage
 
 from oatcore._support.atomic import atomic_path
 from oatcore._support.resources import DATA
-from oatcore.io import Scan, check_version, read_scan, reading
+from oatcore.io import Scan, Volume, check_version, read_scan, read_series, read_volume, reading, write_series
 from oatcore.preparation import band_pass, remove_baseline, time_window
 from oatcore.projectors import MODELS
 from oatcore.reconstruction import reconstruct
+from oatcore.series import reconstruct_series
 from oatcore.studies._downloads import MOUSE
 
 CREDIT = MOUSE.credit
 
 _STORED = DATA / "mouse" / "reconstruction.npz"
+_STORED_WAVELENGTHS = _STORED.with_name("wavelengths.npz")
 _VERSION = 1
 # The window leaves out the laser's clipped transient, and holds every arrival from the field of view.
 _SETTINGS: dict[str, Any] = {
@@ -124,9 +126,32 @@ def prepared_mouse() -> Scan:
     InputError
         If the file is missing, or is not the published one.
     """
-    path = MOUSE.sound_path()
-    scan = time_window(read_scan(path, wavelength=_SETTINGS["wavelength"]), *_SETTINGS["window"])
-    return band_pass(remove_baseline(scan), *_SETTINGS["band"])
+    return _prepared(read_scan(MOUSE.sound_path(), wavelength=_SETTINGS["wavelength"]))
+
+
+def _prepared(scan: Scan) -> Scan:
+    return band_pass(remove_baseline(time_window(scan, *_SETTINGS["window"])), *_SETTINGS["band"])
+
+
+def mouse_wavelengths(*, device: str = "auto") -> list[Volume]:
+    """Reconstruct both wavelengths with blobs if the scan is on this computer, and otherwise load them.
+
+    Parameters
+    ----------
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where the projector runs.
+
+    Returns
+    -------
+    list of Volume
+        At 700 and 730 nm, each divided by the file's correction for the laser's energy.
+    """
+    if not mouse_path().exists():
+        return [read_volume(_STORED_WAVELENGTHS, wavelength=index) for index in range(2)]
+    scans = read_series(MOUSE.sound_path(), energies="stored").map(_prepared)
+    return list(
+        reconstruct_series(scans, extent=_SETTINGS["extent"], spacing=0.15e-3, iterations=10, device=device)
+    )
 
 
 def reconstruct_mouse(*, device: str = "auto", progress: bool = False) -> MouseResult:
@@ -215,3 +240,4 @@ def _correlation(image: NDArray[np.float32], x: NDArray[np.float64], y: NDArray[
 
 if __name__ == "__main__":
     store_mouse()
+    write_series(mouse_wavelengths(device="cpu"), _STORED_WAVELENGTHS, (1, 2))

@@ -49,7 +49,7 @@ class Source:
     @cached_property
     def problems(self) -> list[str]:
         """The message for each part that cannot be resolved, leaving out those that only follow from it."""
-        problems = []
+        problems: list[str] = []
         for part in (*_PARTS.split(), *_CHOICES.split(), "_assembled"):
             if part == "_assembled" and problems:
                 break
