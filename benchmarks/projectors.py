@@ -24,6 +24,7 @@ SPHERE, ARC = oat.Scanner.sphere(), oat.Scanner.arc()
 BLOBS, VOXELS = oat.Grid("bcc", 0.2e-3, (45, 45, 45)), oat.Grid("sc", 0.14e-3, (64, 64, 64))
 SCATTERED = replace(SPHERE, positions=SPHERE.positions + np.random.default_rng(0).normal(0, 1e-3, (4608, 3)))
 DENSE = oat.Scanner.sphere(152, 304)
+BODY = oat.Body.cylinder((0.3e-3, -0.2e-3), 5e-3, 1600)
 LARGE = oat.Grid("bcc", 0.2e-3, (160, 160, 160))
 # PyLops keeps a travel time for every pair, 4.8 GB for all the detectors. Its cost per pair is what counts.
 PYLOPS_DETECTORS = slice(None, None, 4)
@@ -125,6 +126,7 @@ CASES = {
     "blobs, planar array": partial(ours, blobs, planar_array(), BLOBS),
     "blobs, planar array, measured positions": partial(ours, blobs, planar_array(0.1e-3), BLOBS),
     "blobs, arc with a dead channel": partial(ours, blobs, broken_arc(), BLOBS),
+    "blobs, no symmetry, through a body": partial(ours, blobs, replace(SCATTERED, body=BODY), BLOBS),
     "H_int": partial(ours, tents, SPHERE, VOXELS),
     "H_int, weights not kept": partial(ours, traced, SPHERE, VOXELS),
     "blobs, a laboratory iteration": partial(iteration, blobs, ARC, oat.Grid("bcc", 0.8e-3, (18, 18, 40))),

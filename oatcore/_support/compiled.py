@@ -9,6 +9,10 @@ import numba
 _compiled = partial(numba.njit, fastmath=True, error_model="numpy")
 
 inlined: Callable[[Callable[..., Any]], Any] = _compiled(inline="always")
+# Inlined later, by LLVM: typed only once however many calls it has, and still specialised to their constants.
+specialised: Callable[[Callable[..., Any]], Any] = _compiled(
+    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

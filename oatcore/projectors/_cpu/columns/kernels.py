@@ -2,24 +2,19 @@
 
 A brick is a box of one sublattice, packed as ``values[column, lane]``. ``places[:, column]`` holds each
 column's x, y and x^2 + y^2 from the brick's middle, where x and y are the axes across the columns and z is
-along them. A ``sheet[bin, lane]`` lies between the two steps.
+along them. A ``sheet[bin, lane]`` lies between the two steps, and ``turned[SIDE, bin]`` holds a
+few of its lanes as rows. Both are scratch.
 """
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore._support.compiled import inlined, kernel
-from oatcore.projectors._cpu.columns.blocks import (
-    ROW,
-    SIDE,
-    add_blocks,
-    filtered,
-    load_block,
-    store_block,
-    transposed,
-)
+from oatcore._support.compiled import kernel, specialised
 from oatcore.projectors._cpu.columns.spline import column_weights, lane_weights
-from oatcore.projectors._cpu.lanes import accumulate, add, add_scaled, element, load, prefetch, store, zero
+from oatcore.projectors._cpu.columns.transposition import ROW, SIDE, transpose_block
+from oatcore.projectors._cpu.lanes import accumulate, add_scaled, element, load, prefetch, store, zero
 
 MOST_LANES = 6 * SIDE
 # A brick's first coefficient; then by axis its counts, its strides among the coefficients, and its middle.
@@ -28,8 +23,8 @@ BRICK = np.dtype(
 )
 # Columns are located this many at a time, so that their weights stay in the first cache.
 _RUN = 256
-# A sheet begins with this many bins that nothing reads, for the adjoint's filter to run in.
-_LEAD = 4
+# Zeros on each side of a turned lane, for the filter and for a shift within a vector.
+MARGIN = 2 * SIDE
 
 
 @kernel
@@ -57,7 +52,7 @@ def move_brick(image: NDArray, brick: NDArray, columns: NDArray, values: NDArray
                     image[outside] += flat[inside]
 
 
-@inlined
+@specialised
 def _view(brick: NDArray, cell: float, detector: NDArray) -> tuple:
     """For a family: the terms of a column's bin, the squared distance of bin 0, and the sheet's length."""
     x, y = brick[0].middle[0] - detector[0], brick[0].middle[1] - detector[1]
@@ -65,10 +60,10 @@ def _view(brick: NDArray, cell: float, detector: NDArray) -> tuple:
     # Half a bin to spare at each end keeps rounding from taking a column off the sheet.
     least = max(abs(x) - reach_x, 0.0) ** 2 + max(abs(y) - reach_y, 0.0) ** 2 - 0.5
     most = (abs(x) + reach_x) ** 2 + (abs(y) + reach_y) ** 2 + 0.5
-    return (2 * x, 2 * y, x * x + y * y - least), least, (int(most - least) + 2 + _LEAD + SIDE) // SIDE * SIDE
+    return (2 * x, 2 * y, x * x + y * y - least), least, (int(most - least) + 2 + SIDE) // SIDE * SIDE
 
 
-@inlined
+@specialised
 def _locate_columns(
     places: NDArray, first: int, terms: tuple, bend: float, width: int, offsets: NDArray, weights: NDArray
 ) -> int:
@@ -84,37 +79,69 @@ def _locate_columns(
         x, y = element(places, first + c), element(places, columns + first + c)
         position = element(places, 2 * columns + first + c) + constant + along_x * x + along_y * y
         below = np.floor(position)
-        offsets[c] = (np.int32(below) + _LEAD) * width
+        offsets[c] = np.int32(below) * width
         weights[c], weights[_RUN + c], weights[2 * _RUN + c] = column_weights(
             position - below, real(bend), real(1)
         )
     return count
 
 
-@inlined
-def _locate_lanes(
-    brick: NDArray, cell: float, z: float, least: float, shifts: NDArray, taps: NDArray
-) -> None:
-    """Find each lane's shift in a detector's histogram. Spare lanes repeat the last."""
-    count = brick[0].counts[2]
-    lowest = brick[0].middle[2] - (count - 1) * cell / 2 - z
-    for k in range(MOST_LANES):
-        position = (lowest + min(np.float64(np.int32(k)), count - 1.0) * cell) ** 2 + least
+@specialised
+def _locate_lanes(lowest: float, cell: float, least: float, shifts: NDArray, taps: NDArray) -> None:
+    """Find the shift in a histogram of each turned lane. The first is ``lowest`` beyond the detector."""
+    for r in range(SIDE):
+        position = (lowest + np.float64(np.int32(r)) * cell) ** 2 + least
         below = np.floor(position)
-        shifts[k] = np.int32(below)
-        w0, w1, w2, w3, w4 = lane_weights(position - below)
-        taps[0, k], taps[1, k], taps[2, k], taps[3, k], taps[4, k] = w0, w1, w2, w3, w4
+        shifts[r] = np.int32(below)
+        taps[r], taps[SIDE + r], taps[2 * SIDE + r], taps[3 * SIDE + r], taps[4 * SIDE + r] = lane_weights(
+            position - below
+        )
 
 
-@inlined
-def _taps_of(taps: NDArray, lane: int) -> tuple:
-    return (
-        load(taps, lane, ROW),
-        load(taps, MOST_LANES + lane, ROW),
-        load(taps, 2 * MOST_LANES + lane, ROW),
-        load(taps, 3 * MOST_LANES + lane, ROW),
-        load(taps, 4 * MOST_LANES + lane, ROW),
-    )
+@specialised
+def _add_filtered(
+    source: NDArray, start: int, way: int, taps: NDArray, r: int, target: NDArray, first: int, count: int
+) -> None:
+    """Add ``taps[t, r] * source[start + m + way * t]`` to ``target[first + m]``, for m up to ``count``."""
+    t0, t1, t2 = element(taps, r), element(taps, SIDE + r), element(taps, 2 * SIDE + r)
+    t3, t4 = element(taps, 3 * SIDE + r), element(taps, 4 * SIDE + r)
+    for vector in range(count // SIDE):
+        at, to = start + vector * SIDE, first + vector * SIDE
+        total = add_scaled(load(target, to, ROW), t0, load(source, at, ROW))
+        total = add_scaled(total, t1, load(source, at + way, ROW))
+        total = add_scaled(total, t2, load(source, at + 2 * way, ROW))
+        total = add_scaled(total, t3, load(source, at + 3 * way, ROW))
+        store(target, to, add_scaled(total, t4, load(source, at + 4 * way, ROW)))
+
+
+@specialised
+def _three(weights: NDArray, c: int) -> tuple:
+    return element(weights, c), element(weights, _RUN + c), element(weights, 2 * _RUN + c)
+
+
+@specialised
+def _add_bins(total: Any, three: tuple, sheet: NDArray, at: int, width: int) -> Any:
+    total = add_scaled(total, three[0], load(sheet, at, ROW))
+    total = add_scaled(total, three[1], load(sheet, at + width, ROW))
+    return add_scaled(total, three[2], load(sheet, at + 2 * width, ROW))
+
+
+@specialised
+def _spread(
+    width: int, values: NDArray, first: int, length: int, sheet: NDArray, offsets: NDArray, weights: NDArray
+) -> None:
+    """Step 1, for a run of columns."""
+    coming = element(offsets, 0)
+    for c in range(length):
+        # Each offset is fetched a column early, so that the stores' addresses are known in time.
+        at, coming, (w0, w1, w2) = coming, element(offsets, (c + 1) & (_RUN - 1)), _three(weights, c)
+        for lane in range(0, MOST_LANES, SIDE):
+            if lane == width:
+                break
+            value = load(values, (first + c) * width + lane, ROW)
+            accumulate(sheet, at + lane, w0, value, ROW)
+            accumulate(sheet, at + width + lane, w1, value, ROW)
+            accumulate(sheet, at + 2 * width + lane, w2, value, ROW)
 
 
 @kernel
@@ -131,52 +158,49 @@ def scatter(
     sheet: NDArray,
     turned: NDArray,
 ) -> None:
-    """Add a brick to ``histograms[rows[detector]]``. ``turned[SIDE, bin]`` is scratch, like the sheet.
+    """Add a brick to ``histograms[rows[detector]]``.
 
     Family f has the detectors from ``families[f]`` up to the next. A row of ``detectors`` is x, y, z and the
     squared distance at which its histogram starts.
     """
     columns, width = values.shape
     offsets, weights = np.empty(_RUN, np.int32), np.empty(3 * _RUN, values.dtype)
-    shifts, taps = np.empty(MOST_LANES, np.int32), np.empty((5, MOST_LANES), values.dtype)
+    shifts, taps = np.empty(SIDE, np.int32), np.empty(5 * SIDE, values.dtype)
+    count = brick[0].counts[2]
+    lowest = brick[0].middle[2] - (count - 1) * cell / 2
     nothing, pitch = zero(values, ROW), turned.shape[1]
     for family in range(len(families) - 1):
         terms, least, bins = _view(brick, cell, detectors[families[family]])
-        for at in range(_LEAD * width, (_LEAD + bins) * width, SIDE):
+        for at in range(0, bins * width, SIDE):
             store(sheet, at, nothing)
         for first in range(0, columns, _RUN):
-            for c in range(_locate_columns(places, first, terms, bend, width, offsets, weights)):
-                at, source = element(offsets, c), (first + c) * width
-                w0, w1, w2 = element(weights, c), element(weights, _RUN + c), element(weights, 2 * _RUN + c)
-                # With a constant bound the loop is unrolled.
-                for lane in range(0, MOST_LANES, SIDE):
-                    if lane == width:
-                        break
-                    value = load(values, source + lane, ROW)
-                    accumulate(sheet, at + lane, w0, value, ROW)
-                    accumulate(sheet, at + width + lane, w1, value, ROW)
-                    accumulate(sheet, at + 2 * width + lane, w2, value, ROW)
+            length = _locate_columns(places, first, terms, bend, width, offsets, weights)
+            run = values, first, length, sheet, offsets, weights
+            # A width that is known when compiling saves a twentieth.
+            if width == 48:
+                _spread(48, *run)
+            elif width == 40:
+                _spread(40, *run)
+            elif width == 32:
+                _spread(32, *run)
+            else:
+                _spread(width, *run)
         for r in range(SIDE):
-            store(turned, r * pitch, nothing)
-            store(turned, r * pitch + SIDE + bins, nothing)
-        for q in range(families[family], families[family + 1]):
-            _locate_lanes(brick, cell, detectors[q, 2], least - detectors[q, 3], shifts, taps)
-            for lane in range(0, width, SIDE):
-                before, lane_taps = (nothing, nothing, nothing, nothing), _taps_of(taps, lane)
-                for m in range(0, bins, SIDE):
-                    block = load_block(sheet, (_LEAD + m) * width + lane, width)
-                    store_block(turned, SIDE + m, pitch, transposed(filtered(block, before, lane_taps)))
-                    before = block[4:]
-                for r in range(min(SIDE, brick[0].counts[2] - lane)):
+            for at in range(0, MARGIN, SIDE):
+                store(turned, r * pitch + at, nothing)
+                store(turned, r * pitch + MARGIN + bins + at, nothing)
+        for lane in range(0, width, SIDE):
+            for m in range(0, bins, SIDE):
+                transpose_block(sheet, m * width + lane, width, turned, MARGIN + m, pitch)
+            for q in range(families[family], families[family + 1]):
+                _locate_lanes(
+                    lowest + lane * cell - detectors[q, 2], cell, least - detectors[q, 3], shifts, taps
+                )
+                for r in range(min(SIDE, count - lane)):
                     # The stores are the aligned side, since they suffer more.
-                    odd = shifts[lane + r] & (SIDE - 1)
-                    at, source = (
-                        rows[q] * histograms.shape[1] + shifts[lane + r] - odd,
-                        r * pitch + SIDE - odd,
-                    )
-                    for m in range(0, bins + SIDE, SIDE):
-                        total = add(load(histograms, at + m, ROW), load(turned, source + m, ROW))
-                        store(histograms, at + m, total)
+                    odd = shifts[r] & (SIDE - 1)
+                    first, length = rows[q] * histograms.shape[1] + shifts[r] - odd, bins + MARGIN
+                    _add_filtered(turned, r * pitch + MARGIN - odd, -1, taps, r, histograms, first, length)
 
 
 @kernel
@@ -191,49 +215,54 @@ def gather(
     rows: NDArray,
     histograms: NDArray,
     sheet: NDArray,
+    turned: NDArray,
 ) -> None:
-    """The transpose of ``scatter``: add to the values."""
+    """The transpose of ``scatter``: add to the values.
+
+    Two families go at once, each with half of the sheet, which halves the traffic of the values.
+    """
     columns, width = values.shape
     offsets, weights = np.empty(_RUN, np.int32), np.empty(3 * _RUN, values.dtype)
-    shifts, taps = np.empty(MOST_LANES, np.int32), np.empty((5, MOST_LANES), values.dtype)
-    nothing = zero(values, ROW)
-    for family in range(len(families) - 1):
-        terms, least, bins = _view(brick, cell, detectors[families[family]])
-        for q in range(families[family], families[family + 1]):
-            _locate_lanes(brick, cell, detectors[q, 2], least - detectors[q, 3], shifts, taps)
-            is_first = q == families[family]
+    other_offsets, other_weights = np.empty_like(offsets), np.empty_like(weights)
+    shifts, taps = np.empty(SIDE, np.int32), np.empty(5 * SIDE, values.dtype)
+    count = brick[0].counts[2]
+    lowest = brick[0].middle[2] - (count - 1) * cell / 2
+    nothing, pitch, last, half = (
+        zero(values, ROW),
+        turned.shape[1],
+        len(families) - 1,
+        len(sheet) // 2 * width,
+    )
+    for pair in range(0, last, 2):
+        terms = other_terms = (0.0, 0.0, 0.0)
+        for family in range(pair, pair + 2):
+            # After an odd number comes a family without detectors.
+            terms, (other_terms, least, bins) = (
+                other_terms,
+                _view(brick, cell, detectors[families[min(family, last - 1)]]),
+            )
             for lane in range(0, width, SIDE):
-                before, lane_taps = (nothing, nothing, nothing, nothing), _taps_of(taps, lane)
-                s0, s1, s2, s3, s4, s5, s6, s7 = shifts[lane : lane + SIDE]
-                start = rows[q] * histograms.shape[1]
-                for m in range(0, bins, SIDE):
-                    at = start + m
-                    block = transposed(
-                        (
-                            load(histograms, at + s0, ROW),
-                            load(histograms, at + s1, ROW),
-                            load(histograms, at + s2, ROW),
-                            load(histograms, at + s3, ROW),
-                            load(histograms, at + s4, ROW),
-                            load(histograms, at + s5, ROW),
-                            load(histograms, at + s6, ROW),
-                            load(histograms, at + s7, ROW),
-                        )
+                for r in range(SIDE):
+                    for m in range(0, bins, SIDE):
+                        store(turned, r * pitch + m, nothing)
+                for q in range(families[family], families[min(family + 1, last)]):
+                    _locate_lanes(
+                        lowest + lane * cell - detectors[q, 2], cell, least - detectors[q, 3], shifts, taps
                     )
-                    sums = filtered(block, before, lane_taps[::-1])
-                    if not is_first:
-                        sums = add_blocks(sums, load_block(sheet, m * width + lane, width))
-                    store_block(sheet, m * width + lane, width, sums)
-                    before = block[4:]
+                    for r in range(min(SIDE, count - lane)):
+                        start = rows[q] * histograms.shape[1] + shifts[r]
+                        _add_filtered(histograms, start, 1, taps, r, turned, r * pitch, bins)
+                for m in range(0, bins, SIDE):
+                    transpose_block(turned, m, pitch, sheet, (family - pair) * half + m * width + lane, width)
         for first in range(0, columns, _RUN):
-            for c in range(_locate_columns(places, first, terms, bend, width, offsets, weights)):
-                at, target = element(offsets, c), (first + c) * width
-                w0, w1, w2 = element(weights, c), element(weights, _RUN + c), element(weights, 2 * _RUN + c)
+            _locate_columns(places, first, other_terms, bend, width, other_offsets, other_weights)
+            length = _locate_columns(places, first, terms, bend, width, offsets, weights)
+            for c in range(length):
+                at, other, target = element(offsets, c), half + element(other_offsets, c), (first + c) * width
+                own_three, other_three = _three(weights, c), _three(other_weights, c)
+                # With a constant bound the loop is unrolled.
                 for lane in range(0, MOST_LANES, SIDE):
                     if lane == width:
                         break
-                    value = add_scaled(load(values, target + lane, ROW), w0, load(sheet, at + lane, ROW))
-                    value = add_scaled(value, w1, load(sheet, at + width + lane, ROW))
-                    store(
-                        values, target + lane, add_scaled(value, w2, load(sheet, at + 2 * width + lane, ROW))
-                    )
+                    value = _add_bins(load(values, target + lane, ROW), own_three, sheet, at + lane, width)
+                    store(values, target + lane, _add_bins(value, other_three, sheet, other + lane, width))

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oatcore.grids import Grid
-from oatcore.projectors._cpu.columns.blocks import SIDE
 from oatcore.projectors._cpu.columns.kernels import BRICK, MOST_LANES
+from oatcore.projectors._cpu.columns.transposition import SIDE
 from oatcore.projectors._pipeline.geometry import distance_range, half_sides
 
 # For columns along each axis: the two axes across them, and then that axis.
@@ -24,7 +24,7 @@ _NEAREST = 64
 
 # Measured nanoseconds, forward plus adjoint: of step 1 for a column, and for each vector in it; of step 2
 # for a brick, and for each vector on its sheet; of step 3 for a bin.
-_COLUMN_NS, _VECTOR_NS, _BRICK_NS, _SHEET_NS, _BIN_NS = 2.0, 3.0, 800.0, 6.0, 12.0
+_COLUMN_NS, _VECTOR_NS, _BRICK_NS, _SHEET_NS, _BIN_NS = 2.0, 2.8, 800.0, 5.0, 9.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Step 3: from histograms over squared distance to histograms over distance, for groups of detectors.
 
 All detectors share one scale of squared distance and one of distance, and each group sees a window of them.
-So the step is a piece of one sparse matrix, and a group's detectors go through it side by side, in lanes.
+So the step is a piece of one banded matrix, and a group's detectors go through it side by side, in lanes.
 """
 
 import math
@@ -13,6 +13,7 @@ from scipy.interpolate import BSpline
 
 from oatcore._support.compiled import kernel
 from oatcore.projectors._cpu.columns.spline import SHARPENING_REACH
+from oatcore.projectors._cpu.columns.transposition import transposed
 from oatcore.projectors._cpu.lanes import add_scaled, aligned_zeros, element, lanes_of, load, store, zero
 from oatcore.projectors._pipeline.geometry import Windows, sample_distance
 from oatcore.scanner import Scanner
@@ -61,17 +62,19 @@ class Rebinning:
         lags = range(-SHARPENING_REACH, SHARPENING_REACH + 1)
         sharpen = sparse.diags_array(list(sharpening), offsets=lags, shape=(len(distances),) * 2)
         matrix = (spread @ sparse.diags_array(1 / distances) @ sharpen).astype(dtype)
-        self._matrix, self._transpose = (
-            (m.indptr.astype(np.int64), m.indices.astype(np.int64), m.data)
-            for m in (matrix.tocsr(), matrix.T.tocsr())
-        )
+        self._matrix, self._transpose = _bands(matrix), _bands(matrix.T)
 
     def forward(self, squared: NDArray, groups: slice) -> NDArray:
         """From ``[group, lane, bin]`` to ``[group, bin, lane]``."""
-        source = aligned_zeros(squared.mT.shape, squared.dtype)
-        source[...] = squared.mT
-        plain = aligned_zeros((len(source), self._bins, source.shape[2]), source.dtype)
-        _multiply(*self._matrix, source, self._squared[groups], plain, self._plain[groups], lanes_of(plain))
+        plain = aligned_zeros((len(squared), self._bins, squared.shape[1]), squared.dtype)
+        _multiply(
+            *self._matrix,
+            transposed(squared),
+            self._squared[groups],
+            plain,
+            self._plain[groups],
+            lanes_of(plain),
+        )
         return plain
 
     def adjoint(self, plain: NDArray, groups: slice, bins: int) -> NDArray:
@@ -79,29 +82,42 @@ class Rebinning:
         _multiply(
             *self._transpose, plain, self._plain[groups], target, self._squared[groups], lanes_of(plain)
         )
-        return np.ascontiguousarray(target.mT)
+        return transposed(target)
+
+
+def _bands(matrix: sparse.sparray) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray]:
+    """Each row's first column, the column after its last, and its entries from the first on."""
+    entries = matrix.tocoo()
+    begins, ends = np.full(matrix.shape[0], matrix.shape[1]), np.zeros(matrix.shape[0], np.int64)
+    np.minimum.at(begins, entries.row, entries.col.astype(np.int64))
+    np.maximum.at(ends, entries.row, entries.col.astype(np.int64) + 1)
+    bands = np.zeros((len(ends), (ends - begins).max()), matrix.dtype)
+    bands[entries.row, entries.col - begins[entries.row]] = entries.data
+    return begins, ends, bands
 
 
 @kernel
 def _multiply(
-    pointers: NDArray,
-    indices: NDArray,
-    entries: NDArray,
+    begins: NDArray,
+    ends: NDArray,
+    bands: NDArray,
     source: NDArray,
     first_columns: NDArray,
     target: NDArray,
     first_rows: NDArray,
     lanes: tuple,
 ) -> None:
-    """Apply each group's window of a matrix in compressed rows."""
+    """Apply each group's window of a banded matrix."""
     rows, columns, width = target.shape[1], source.shape[1], len(lanes)
     for group in range(len(source)):
         first_row, first_column = first_rows[group], first_columns[group]
-        for row in range(min(rows, len(pointers) - 1 - first_row)):
+        for row in range(first_row, min(first_row + rows, len(bands))):
+            begin, end = max(begins[row], first_column), min(ends[row], first_column + columns)
+            entry, at = (
+                row * bands.shape[1] + begin - begins[row],
+                (group * columns + begin - first_column) * width,
+            )
             total = zero(source, lanes)
-            for entry in range(pointers[first_row + row], pointers[first_row + row + 1]):
-                column = element(indices, entry) - first_column
-                if 0 <= column < columns:
-                    value = load(source, (group * columns + column) * width, lanes)
-                    total = add_scaled(total, element(entries, entry), value)
-            store(target, (group * rows + row) * width, total)
+            for n in range(end - begin):
+                total = add_scaled(total, element(bands, entry + n), load(source, at + n * width, lanes))
+            store(target, (group * rows + row - first_row) * width, total)

@@ -11,10 +11,10 @@ from oatcore._support.threads import map_in_threads, thread_count
 from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
 from oatcore.projectors._cpu.columns import kernels
-from oatcore.projectors._cpu.columns.blocks import SIDE
 from oatcore.projectors._cpu.columns.plan import AXES, Plan, lanes_for, plan_for, sheet_lengths
 from oatcore.projectors._cpu.columns.rebinning import ORDER, Rebinning, oversampling_for
 from oatcore.projectors._cpu.columns.spline import Spline, spline_for
+from oatcore.projectors._cpu.columns.transposition import SIDE
 from oatcore.projectors._cpu.filter import CpuFilter
 from oatcore.projectors._cpu.lanes import aligned_zeros
 from oatcore.projectors._pipeline.binned import image_threads
@@ -29,9 +29,7 @@ _STRIP = 16
 # Each slab packs the image again, and holds its detectors' histograms.
 _SLAB_DETECTORS, _SLAB_BINS = 256, 1 << 21
 # Bins before the nearest point and after the farthest, for the splines, the sharpening and whole vectors.
-_BEFORE, _AFTER = SIDE, 3 * SIDE
-# Of a sheet, for the same reasons.
-_SPARE = 4 * SIDE
+_BEFORE, _AFTER = SIDE, 2 * SIDE + kernels.MARGIN
 
 
 def column_sums(
@@ -140,19 +138,16 @@ class ColumnSums:
 
     def _records(self, image: NDArray, slab: _Slab) -> NDArray:
         squared = aligned_zeros((slab.groups.stop - slab.groups.start, _GROUP, self._bins), self._dtype)
-        for brick, values, (columns, places), detectors, length in self._bricks(slab):
+        for brick, columns, values, arguments in self._bricks(slab, squared):
             kernels.move_brick(image, brick, columns, values, True)
-            sheet = aligned_zeros((length, values.shape[1]), self._dtype)
-            turned = aligned_zeros((SIDE, length), self._dtype)
-            kernels.scatter(values, places, brick, *detectors, squared.reshape(-1, self._bins), sheet, turned)
+            kernels.scatter(values, *arguments)
         return self._filter.forward(self._rebinning.forward(squared, slab.groups), slab.groups)
 
     def _add_to(self, image: NDArray, records: NDArray, slab: _Slab) -> None:
         squared = self._rebinning.adjoint(self._filter.adjoint(records, slab.groups), slab.groups, self._bins)
-        for brick, values, (columns, places), detectors, length in self._bricks(slab):
-            sheet = aligned_zeros((length, values.shape[1]), self._dtype)
+        for brick, columns, values, arguments in self._bricks(slab, squared):
             values.fill(0)
-            kernels.gather(values, places, brick, *detectors, squared.reshape(-1, self._bins), sheet)
+            kernels.gather(values, *arguments)
             kernels.move_brick(image, brick, columns, values, False)
 
     def _gather(self, records: Callable[[int, _Slab], NDArray], members: int) -> NDArray:
@@ -170,20 +165,29 @@ class ColumnSums:
                 image += share
         return images
 
-    def _bricks(self, slab: _Slab) -> Iterator[tuple[NDArray, NDArray, tuple, tuple, int]]:
-        """Each brick: room for its values, its columns, the arguments for its detectors, and their bins."""
+    def _bricks(self, slab: _Slab, squared: NDArray) -> Iterator[tuple[NDArray, NDArray, NDArray, tuple]]:
+        """Each brick, the order of its columns, room for its values, and the kernels' other arguments."""
         plan = self._plan
         bounds = slab.families.start + np.searchsorted(plan.axes[slab.families], range(4))
         for bricks, (first, last) in zip(plan.bricks, itertools.pairwise(bounds), strict=True):
             if first == last:
                 continue
             families = plan.families[first : last + 1]
-            detectors = self._cell, self._bend, families, self._detectors, self._rows
-            lengths = sheet_lengths(bricks, self._cell, self._detectors[families[:-1]]).max(axis=0)
+            detectors = families, self._detectors, self._rows, squared.reshape(-1, self._bins)
+            longest = sheet_lengths(bricks, self._cell, self._detectors[families[:-1]]).max()
+            # An odd number of vectors, so that the turned rows do not compete for the same places in cache.
+            bins = (int(longest) // SIDE + 2 | 1) * SIDE
             counts, widths = bricks["counts"], lanes_for(bricks["counts"])
-            # One store for all bricks, since fresh memory costs more than to clear it.
-            store = aligned_zeros(((counts[:, :2].prod(axis=1) * widths).max(),), self._dtype)
+            # All bricks share their scratch, since fresh memory is slow to touch.
+            store, *scratch = (
+                aligned_zeros(shape, self._dtype)
+                for shape in (
+                    ((counts[:, :2].prod(axis=1) * widths).max(),),
+                    (2 * bins, widths.max()),
+                    (SIDE, bins + 2 * kernels.MARGIN),
+                )
+            )
             for index, (nx, ny, _) in enumerate(counts):
+                brick, (columns, places) = bricks[index : index + 1], self._columns[nx, ny]
                 values = store[: nx * ny * widths[index]].reshape(nx * ny, -1)
-                length = int(lengths[index]) // SIDE * SIDE + _SPARE
-                yield bricks[index : index + 1], values, self._columns[nx, ny], detectors, length
+                yield brick, columns, values, (places, brick, self._cell, self._bend, *detectors, *scratch)
