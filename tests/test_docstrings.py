@@ -46,7 +46,7 @@ def faults_of(value):
         faults += [f"has no parameter {name}" for name in listed if name not in parameters]
     for name in parameters.keys() & listed.keys():
         entry, default = listed[name], parameters[name].default
-        if not (entry.type and entry.desc):
+        if not (entry.desc and (entry.type or entry.name.startswith("*"))):
             faults.append(f"lacks the type or the meaning of {name}")
         elif sections["Parameters"] and default is not inspect.Parameter.empty:
             faults += _default_faults(name, default, entry)

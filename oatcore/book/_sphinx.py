@@ -12,6 +12,7 @@ from oatcore.projectors import Projector
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-process-signature", _projector_signature)
+    app.connect("doctree-read", _dashes)
     app.add_config_value("chapter_numbers", {}, "env")
     # After Sphinx has numbered what is there.
     app.connect("env-get-updated", _renumber, priority=900)
@@ -27,6 +28,13 @@ def _renumber(app: Sphinx, env: BuildEnvironment) -> list[str]:
             if node.get("secnumber"):
                 node["secnumber"] = [chapter, *node["secnumber"][1:]]
     return []
+
+
+def _dashes(app: Sphinx, page: nodes.document) -> None:
+    """Sphinx puts two hyphens after a parameter's type, and our smart quotes leave hyphens alone."""
+    for body in page.findall(nodes.field_body):
+        for text in [text for text in body.findall(nodes.Text) if text.startswith(" -- ")]:
+            text.parent.replace(text, nodes.Text(text.replace("--", "–", 1)))
 
 
 def _projector_signature(app: Sphinx, kind: str, name: str, target: Any, *_: Any) -> tuple[str, None] | None:

@@ -48,7 +48,7 @@ def test_shown_code_fits_the_page(name):
 
 
 def test_the_api_reference_lists_every_public_name_once():
-    listed = re.findall(r"auto(?:class|function):: oatcore\.(\w+)", CONTENTS.text("api"))
+    listed = re.findall(r"auto(?:class|function):: oatcore\.(\w+)\n", CONTENTS.text("api"))
     assert sorted(listed) == sorted(oat.__all__)
 
 
