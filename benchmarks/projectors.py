@@ -1,6 +1,7 @@
 """Forward + adjoint at the paper's sizes, beside PyLops' Kirchhoff operator, with peak memory.
 
-Each case runs in a process of its own, so that its memory is its own. Close other programs first.
+Each case runs in a process of its own, so that its memory is its own. Close other programs first, or set
+NUMBA_NUM_THREADS=1 to count processor time.
 """
 
 import argparse
@@ -24,10 +25,15 @@ SPHERE, ARC = oat.Scanner.sphere(), oat.Scanner.arc()
 BLOBS, VOXELS = oat.Grid("bcc", 0.2e-3, (45, 45, 45)), oat.Grid("sc", 0.14e-3, (64, 64, 64))
 SCATTERED = replace(SPHERE, positions=SPHERE.positions + np.random.default_rng(0).normal(0, 1e-3, (4608, 3)))
 DENSE = oat.Scanner.sphere(152, 304)
-BODY = oat.Body.cylinder((0.3e-3, -0.2e-3), 5e-3, 1600)
+BODY = oat.Body.sphere((0.3e-3, -0.2e-3, 0.1e-3), 5e-3, 1600)
 LARGE = oat.Grid("bcc", 0.2e-3, (160, 160, 160))
 # PyLops keeps a travel time for every pair, 4.8 GB for all the detectors. Its cost per pair is what counts.
 PYLOPS_DETECTORS = slice(None, None, 4)
+
+
+def clock():
+    """With one thread, processor time, which other programs hardly disturb."""
+    return time.process_time() if numba.config.NUMBA_NUM_THREADS == 1 else time.perf_counter()
 
 
 def scanner_at(positions, samples, start_time):
@@ -59,16 +65,16 @@ def broken_arc():
 def least_time(work, repeats):
     times = []
     for _ in range(repeats + 1):  # The first compiles and warms up.
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times[1:])
 
 
 def ours(make, scanner, grid, repeats, batch=1):
-    start = time.perf_counter()
+    start = clock()
     H = make(scanner, grid, device="cpu")
-    setup = time.perf_counter() - start
+    setup = clock() - start
     x = np.random.default_rng(0).random((batch, grid.size), dtype=np.float32)
     seconds = least_time(lambda: H.backproject(H.project(x)), repeats) / batch
     return H.method, seconds, scanner.detectors * grid.size, setup
@@ -76,12 +82,12 @@ def ours(make, scanner, grid, repeats, batch=1):
 
 def iteration(make, scanner, grid, repeats):
     """One iteration of ``cg``, which fuses the two halves and includes the solver's own work."""
-    start, ticks = time.perf_counter(), []
+    start, ticks = clock(), []
     H = make(scanner, grid, device="cpu")
-    setup = time.perf_counter() - start
+    setup = clock() - start
     signals = np.random.default_rng(0).random(H.signal_shape, dtype=np.float32)
     oat.cg(
-        H, signals, iterations=repeats + 1, tolerance=0, callback=lambda *_: ticks.append(time.perf_counter())
+        H, signals, iterations=repeats + 1, tolerance=0, callback=lambda *_: ticks.append(clock())
     )
     return H.method, np.diff(ticks).min(), scanner.detectors * grid.size, setup
 
@@ -93,11 +99,11 @@ def kirchhoff(repeats):
     from scipy.spatial.distance import cdist
 
     warnings.simplefilter("ignore", FutureWarning)
-    scanner, start = SPHERE.select(PYLOPS_DETECTORS), time.perf_counter()
+    scanner, start = SPHERE.select(PYLOPS_DETECTORS), clock()
     table = np.empty((VOXELS.size, scanner.detectors), np.float32)
     for rows, points in zip(np.split(table, 64), np.split(VOXELS.points, 64), strict=True):
         rows[:] = cdist(points, scanner.positions) / scanner.sound_speed - scanner.start_time
-    setup = time.perf_counter() - start
+    setup = clock() - start
     axis, zeros = np.arange(64) * VOXELS.cell_size, np.zeros((VOXELS.size, 1), np.float32)
     times, wavelet = (
         (scanner.times - scanner.start_time).astype(np.float32),

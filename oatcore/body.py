@@ -153,6 +153,32 @@ class Body:
         # A line along a cylinder is wholly inside or outside.
         return np.linalg.norm(line, axis=-1) * np.where(a > 0, inside / (a + (a == 0)), self.contains(starts))
 
+    def require_outside(self, positions: ArrayLike) -> None:
+        """Refuse detectors that are inside, where neither model of the body holds.
+
+        Parameters
+        ----------
+        positions : array_like, shape (detectors, 3)
+            In metres.
+
+        Raises
+        ------
+        InputError
+            If any is inside. It lists the first few.
+        """
+        with np.errstate(over="ignore"):
+            inside = np.flatnonzero(self.contains(positions))
+        if len(inside):
+            listed = ", ".join(map(str, inside[:8])) + (f" to {inside[-1]}" if len(inside) > 8 else "")
+            raise InputError(
+                f"{len(inside)} detector(s) lie inside the body, {self}: {listed}. Check its size and unit"
+                + (
+                    "; a cylinder has no ends, so drop the channels near its axis"
+                    if self.shape == "cylinder"
+                    else ""
+                )
+            )
+
     def transmission(self, sound_speed: float) -> float:
         """The share of the pressure that leaves the body head on.
 

@@ -247,6 +247,7 @@ class Phantom:
     def _through(self, body: Body, scanner: Scanner) -> NDArray[np.float64]:
         if body.shape != "sphere" or scanner.faces is not None:
             raise InputError("exact signals through a body are known only for a sphere and point detectors")
+        body.require_outside(scanner.positions)
         for index, sphere in enumerate(self.spheres):
             if math.dist(sphere.centre, body.centre) + sphere.radius + 3 * sphere._sigma > body.radius:
                 raise InputError(f"exact signals need sphere {index} to lie wholly inside the body, {body}")

@@ -311,12 +311,6 @@ class Scanner:
                 f"the body's sound speed, {body.sound_speed:g} m/s, must be within a factor of "
                 f"{_LARGEST_RATIO:g} of the {self.sound_speed:g} m/s around it; check its unit"
             )
-        with np.errstate(over="ignore"):
-            inside = body.contains(self.positions)
-        if inside.any():
-            raise InputError(
-                f"detector {inside.argmax()} lies inside the body, {body}; check its size and unit"
-            )
 
     def _check_differences(self) -> None:
         for name in ("gains", "delays"):

@@ -101,6 +101,7 @@ def test_backprojection_finds_a_source_in_the_body_at_its_height():
 
 
 GRID = oat.Grid("sc", 0.2e-3, (3, 3, 3))
+FLOODED = replace(SCANNER, body=replace(BALL, radius=5))
 SOURCE = oat.Phantom([oat.Sphere((0, 0, 0), 1e-3)])
 
 
@@ -111,7 +112,9 @@ SOURCE = oat.Phantom([oat.Sphere((0, 0, 0), 1e-3)])
         (lambda: oat.Body.sphere((0, 0, 0), -1e-3, 1600), "radius"),
         (lambda: oat.Body.cylinder((0, 0, 0), 1e-3, 1600), "two numbers"),
         (lambda: replace(SCANNER, body="sphere"), "None or a Body"),
-        (lambda: replace(SCANNER, body=replace(BALL, radius=5)), "detector 0 lies inside the body"),
+        (lambda: oat.make_projector("kb", FLOODED, GRID), "12 detector.*inside the body"),
+        (lambda: oat.universal_backprojection(FLOODED, np.ones((12, 256)), 0, 0, 0), "inside the body"),
+        (lambda: SOURCE.signals(FLOODED), "inside the body"),
         (lambda: replace(SCANNER, body=replace(BALL, sound_speed=1.6)), "factor of 2"),
         (lambda: oat.make_projector("trilinear", SCANNER, GRID), "one sound speed"),
         (lambda: oat.AnalyticTrilinearProjector(SCANNER, GRID), "one sound speed"),

@@ -128,4 +128,4 @@ def _backend(
     def make(some: Scanner, backend: Backend) -> PulseProjector:
         return PulseProjector(some, grid, basis, pulses, dtype, backend, symmetry)
 
-    return backend_for(device, scanner, grid, make, (type(basis), str(dtype), symmetry))
+    return backend_for(device, scanner, grid, make, (type(basis).__name__, str(dtype), symmetry))

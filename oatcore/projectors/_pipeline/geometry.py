@@ -84,6 +84,8 @@ def check_box(
 
     Every kernel's indices rest on this check, so it also refuses lengths that rounding would confuse.
     """
+    if scanner.body is not None:
+        scanner.body.require_outside(scanner.positions)
     with np.errstate(over="ignore", invalid="ignore"):
         offsets, diagonal = scanner.positions - np.asarray(centre), 2 * float(np.linalg.norm(half + margin))
         half = half + max(margin, _CLEARANCE * diagonal)
