@@ -54,11 +54,12 @@ class Inventory:
             if purpose not in old:
                 self.fates[name] = f"{old} and {purpose}" if old.startswith("used") else f"used for {purpose}"
 
-    def pass_over(self, roles: Collection[str], option: str) -> None:
+    def pass_over(self, roles: Collection[str], option: str) -> list[Variable]:
         """Record that an option stands in for whatever has these roles."""
-        for variable in self.heeded:
-            if self.role_of(variable) in roles and not variable.problem:
-                self.fates.setdefault(variable.name, f"not used: --{option.replace('_', '-')} replaces it")
+        replaced = [v for v in self.heeded if self.role_of(v) in roles and not v.problem]
+        for variable in replaced:
+            self.fates.setdefault(variable.name, f"not used: --{option.replace('_', '-')} replaces it")
+        return replaced
 
     def listing(self, variables: Iterable[Variable] | None = None) -> str:
         usual = [v for v in self.heeded if v.is_numeric or (v.problem and v.may_matter)]

@@ -12,8 +12,8 @@ from oatcore.io._resolve.request import Request
 
 # These only rank and explain. Every number that is left over gets named, whatever it is called.
 _STEMS = {
-    "a demodulation": "demod* downmix* modulation carrier* mix* baseband iq fmod fdemod lo",
-    "a gain": "gain* tgc scale* scaling energ* sensitiv* calib* correct* weight* apod* power polarity ampli*",
+    "a demodulation": "demod* downmix* modulation carrier* mix* baseband iq fmod fdemod",
+    "a gain": "gain* db tgc scal* energ* sensitiv* calib* correct* weight* apod* power polarity amp*",
     "a time": "time times timing delay* offset* start* trig* pretrig* lag latency t0 rate decimat* skip*",
     "a pose": "pose* pos position* angle* rot* translat* orient* theta phi origin stage shift* tilt* x y z",
     "an order": "order* map* ind index* indices idx perm* sort* mux* mask axes dims layout",

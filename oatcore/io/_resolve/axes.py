@@ -30,8 +30,8 @@ def axes_of(request: Request, contents: Contents, signals: Variable, positions: 
         axes = contents.declared_axes(len(signals.shape)) or ()
         if not axes or length(axes, signals.shape, "detector") != count:
             axes = _guessed(request, contents, signals, positions)
-            if not turning:
-                quadrature.refuse_pairs(request, contents, signals, axes)
+        if not turning:
+            quadrature.refuse_pairs(request, contents, signals, axes)
     if turning and "view" not in axes:
         if "frame" not in axes:
             raise InputError(f"a rotation is given, but the signals {signals} have no axis of views")

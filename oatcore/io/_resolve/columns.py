@@ -119,8 +119,12 @@ def _numbering(table: Table, meanings: list[str], free: list[int], named: int) -
     dense = [column for column in counting if _is_dense(table, column)]
     if len(free) in (4, 7) and named < 2:
         return next(iter(dense or [column for column in counting if column == free[0]]), None)
-    if not dense or named >= 2:
+    if named >= 2:
         return next(iter(dense), None)
+    # Numbers with gaps stand out too, where the other columns hold fractions.
+    dense = dense or (counting if (table.values[:, free] % 1).any() else [])
+    if not dense:
+        return None
     others = [column for column in free if column != dense[0]]
     if any(table.has_unit(column, "length") for column in others):
         return dense[0]

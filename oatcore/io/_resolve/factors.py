@@ -72,7 +72,7 @@ def _requested(
         return _in_variables(request, contents, role)
     if given is None:
         return None
-    contents.pass_over([role], role)
+    request.replace(contents, [role], role)
     request.origins[role] = "given"
     if (path := file_in(given)) is None:
         return None if _word(given) == "none" else checks.frozen_array(f"the list of {role}", given)

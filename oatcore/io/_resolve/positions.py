@@ -30,7 +30,7 @@ def positions(request: Request, contents: Contents, signals: Variable | None) ->
         stored = _in_array(request, request.take(contents, found, "the positions", "positions"), shape)
         return _in_metres(request, stored, contents)
     request.origins["positions"] = "given"
-    contents.pass_over(["positions", "normals", "dx", "dy", "dz"], "detectors")
+    request.replace(contents, ["positions", "normals", "dx", "dy", "dz"], "detectors")
     if (path := file_in(given.detectors)) is None:
         return _in_metres(request, _in_array(request, Positions(given.detectors, by_rows=True), shape))
     with naming(path):

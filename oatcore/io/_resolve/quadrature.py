@@ -25,7 +25,8 @@ def refuse_pairs(request: Request, contents: Contents, signals: Variable, axes: 
     is_known = (listed and len(listed.value) == 2) or any(
         choice not in (None, 0, "all") for choice in (request.given.frame, request.given.wavelength)
     )
-    for pair in () if why or is_known else pairs:
+    is_declared = axes == contents.declared_axes(len(axes))
+    for pair in () if why or is_known or is_declared else pairs:
         indices = (
             tuple(part * (i == pair) if i in spare else slice(None) for i in range(len(axes)))
             for part in (0, 1)

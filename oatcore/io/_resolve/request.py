@@ -106,6 +106,11 @@ class Request:
             self.origins.setdefault(part, f"from {found.origin}" if file is self.files[0] else "given")
         return found.value
 
+    def replace(self, file: Inventory, roles: Sequence[str], option: str) -> None:
+        """Record and say that an option stands in for stored arrays."""
+        if replaced := file.pass_over(roles, option):
+            self.notes.append(f"--{option} replaces the file's {file.listing(replaced)}.")
+
     def _enter(self, file: Inventory) -> Inventory:
         """A file that serves several options is accounted for once."""
         for earlier in self.files:

@@ -41,7 +41,7 @@ def eirs(
             contents.use(Found(None, each.names + timed.names), "each detector's EIR")
             own = sampled(request, timed.value, rate, counts)
     else:
-        contents.pass_over(["eir"], "eir")
+        request.replace(contents, ["eir"], "eir")
         for name in contents.variables:
             if name.removeprefix(contents.own_prefix).startswith(("eir_", "detector_eirs")):
                 contents.fates.setdefault(name, "not used: --eir replaces it")

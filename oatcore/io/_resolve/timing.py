@@ -135,6 +135,8 @@ def _settled(
     given = checks.finite(f"the {label}", given)
     request.origins[name] = "given"
     contents.pass_over([role for role in roles if role != "times"], name)
+    if any(variable.size > 1e6 for variable in contents.with_role(name)):
+        return given
     # Whatever is wrong with the file's value no longer matters.
     with suppress(InputError):
         for variable in ((found := stored()) and found.names) or ():

@@ -138,3 +138,8 @@ def test_k_waves_adapter_is_not_taken_at_its_word(from_pacfish):
 def test_an_image_is_not_read_as_signals(from_pacfish):
     with pytest.raises(oat.InputError, match="dimensionality"):
         oat.read_scan(from_pacfish(dimensionality="space"))
+
+
+def test_i_and_q_are_not_two_wavelengths(from_pacfish):
+    with pytest.raises(oat.InputError, match="I and Q"):
+        oat.read_scan(from_pacfish(demodulation_frequency=1e6))

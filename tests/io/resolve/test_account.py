@@ -130,6 +130,7 @@ def test_an_altered_value_is_reported(scan, plain):
     assert found.extent == pytest.approx([-2e-3, 2e-3] * 3)
     assert "field of view was converted" in " ".join(found.notes)
     assert "EIR is scaled from a largest gain of 5" in " ".join(found.notes)
+    assert "--eir replaces the file's 'eir' (4)." in oat.read_scan(path, eir="none").notes
     assert "replaces the file's mm" in " ".join(oat.read_scan(path, position_unit="um").notes)
 
 

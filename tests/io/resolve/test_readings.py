@@ -92,6 +92,7 @@ def test_a_heading_is_respected(ring, heading, columns, options):
     ("heading", "columns", "cause"),
     [
         ("", (NUMBERS + 1, RING), r"channel numbers.*--columns"),
+        ("", (100 * (NUMBERS // 4) + NUMBERS % 4, RING), r"channel numbers.*--columns"),
         (None, (RING, NUMBERS), r"channel numbers.*--columns"),
         ("x (mm),y (mm),depth (mm)", (RING, TURN), r"depth.*third coordinate"),
         ("a (mm),b (mm),c", (RING, TURN), "only some"),
