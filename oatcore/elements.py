@@ -54,12 +54,12 @@ class ElementFilter:
         Parameters
         ----------
         signals : ndarray, shape (..., detectors, alike.samples)
-            What ``alike`` records.
+            Those of ``alike``, in any unit.
 
         Returns
         -------
         ndarray, shape (..., detectors, scanner.samples)
-            What the scanner records.
+            In the same unit.
         """
         if self._only_gains:
             return signals * self._gains
@@ -77,6 +77,16 @@ class ElementFilter:
         -------
         ndarray, shape (..., detectors, alike.samples)
             On the longer record.
+
+        Parameters
+        ----------
+        signals : ndarray, shape (..., detectors, scanner.samples)
+            In any unit.
+
+        Returns
+        -------
+        ndarray, shape (..., detectors, alike.samples)
+            In the same unit.
         """
         if self._only_gains:
             return signals * self._gains

@@ -17,19 +17,49 @@ from oatcore.solvers.solution import Solution
 
 @dataclass
 class Iterate:
-    """All that CG carries between iterations, for right-hand sides ``[member, point]`` of norm 1."""
+    """All that CG carries between iterations, for right-hand sides of norm 1.
+
+    Attributes
+    ----------
+    solution, residual, direction : ndarray, shape (members, points)
+        CG's three vectors, on the projector's device.
+    product : ndarray, shape (members, 1)
+        Of the last residual with its preconditioned self.
+    """
 
     solution: Array
     residual: Array
     direction: Array
-    # Of the last residual with its preconditioned self.
     product: Array
 
     @classmethod
     def start(cls, sides: Array) -> Self:
+        """The state before the first iteration, with a solution of zero.
+
+        Parameters
+        ----------
+        sides : ndarray, shape (members, points)
+            The right-hand sides, each of norm 1.
+
+        Returns
+        -------
+        Iterate
+            Whose residuals are the sides.
+        """
         return cls(0 * sides, sides.copy(), 0 * sides, 0 * sides[:, :1])
 
     def advance(self, equations: Equations, beta: float = 0.0, precondition: bool = False) -> None:
+        """Take one step, in place.
+
+        Parameters
+        ----------
+        equations : Equations
+            The normal equations, with their projector and penalty.
+        beta : float, default 0
+            The penalty's weight, as in `cg`.
+        precondition : bool, default False
+            Whether to precondition the residual.
+        """
         descent = equations.precondition(self.residual, beta) if precondition else self.residual
         product = dots(self.residual, descent)
         self.direction = descent + ratio(product, self.product) * self.direction
@@ -44,6 +74,13 @@ class Iterate:
         self.residual -= length * image
 
     def worst_residual(self) -> float:
+        """How far the slowest member is from its solution.
+
+        Returns
+        -------
+        float
+            The largest norm of a residual, which starts at 1.
+        """
         return float(dots(self.residual, self.residual).max()) ** 0.5
 
 
