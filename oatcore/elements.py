@@ -54,12 +54,12 @@ class ElementFilter:
         Parameters
         ----------
         signals : ndarray, shape (..., detectors, alike.samples)
-            Those of ``alike``, in any unit.
+            What ``alike`` records.
 
         Returns
         -------
         ndarray, shape (..., detectors, scanner.samples)
-            In the same unit.
+            What the scanner records.
         """
         if self._only_gains:
             return signals * self._gains
@@ -77,16 +77,6 @@ class ElementFilter:
         -------
         ndarray, shape (..., detectors, alike.samples)
             On the longer record.
-
-        Parameters
-        ----------
-        signals : ndarray, shape (..., detectors, scanner.samples)
-            In any unit.
-
-        Returns
-        -------
-        ndarray, shape (..., detectors, alike.samples)
-            In the same unit.
         """
         if self._only_gains:
             return signals * self._gains
