@@ -41,7 +41,9 @@ def execute(
 ) -> dict[str, NotebookNode]:
     """The notebooks after running with their values. The first failure stops them all."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    kernels = _Kernels({**os.environ, ARTEFACTS_VARIABLE: str(artefacts)})
+    kernels = _Kernels(
+        {**_thread_limits(min(jobs, len(notebooks))), **os.environ, ARTEFACTS_VARIABLE: str(artefacts)}
+    )
     executed = {}
     with (
         ThreadPoolExecutor(jobs) as pool,
@@ -60,6 +62,14 @@ def execute(
             pool.shutdown()
             kernels.close()
     return executed
+
+
+def _thread_limits(kernels: int) -> dict[str, str]:
+    """Idle BLAS and OpenMP threads spin, which takes the cores from the other kernels."""
+    if kernels < 2:
+        return {}
+    share = max(1, (psutil.cpu_count(logical=False) or 1) // kernels)
+    return {"OPENBLAS_NUM_THREADS": str(share), "MKL_NUM_THREADS": str(share), "OMP_WAIT_POLICY": "passive"}
 
 
 class _Kernels:
