@@ -150,9 +150,10 @@ class Plan:
         if self.chooses_beta:
             solver = _CHOICE_BYTES_PER_POINT * self.grid.size
             solver += _CHOICE_BYTES_PER_SAMPLED * min(self.grid.size, _MOST_SAMPLED)
-        # The residual is formed in double precision.
-        residual = 16 * self.scanner.detectors * self.scanner.samples
-        return _LEAST_BYTES + image + estimate_memory(model, self.scanner, self.grid) + solver + residual
+        # The residual is formed in double precision. Filters and checks take a bounded part at a time.
+        samples = self.scanner.detectors * self.scanner.samples
+        signals = 16 * samples + min(32 * samples, 64e6)
+        return _LEAST_BYTES + image + estimate_memory(model, self.scanner, self.grid) + solver + signals
 
     @property
     def _voxels(self) -> Grid:
