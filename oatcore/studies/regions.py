@@ -31,6 +31,23 @@ _DIRECTIONS = 2000
 
 
 def checked_anchors(anchors: ArrayLike) -> tuple[float, ...]:
+    """The places of the five cubes, checked.
+
+    Parameters
+    ----------
+    anchors : array_like, shape (10,) or (5, 2)
+        The x and y of each cube's centre, in metres.
+
+    Returns
+    -------
+    tuple of 10 float
+        The same, flat.
+
+    Raises
+    ------
+    InputError
+        If they are not ten numbers within 5 mm of the origin.
+    """
     values = checks.frozen_array("rois", anchors).ravel()
     if len(values) != len(ANCHORS) or np.abs(values).max() > 5e-3:
         raise InputError(

@@ -102,10 +102,12 @@ class Repeats(Study):
 
     @property
     def repeats(self) -> int:
+        """The number of scans."""
         return self._ensemble.count
 
     @property
     def view(self) -> View:
+        """The plane, the line and the ROIs at which images are scored."""
         return self._ensemble.view
 
     @classmethod
@@ -210,6 +212,18 @@ class _Recorded(Ensemble):
 
 @dataclass(frozen=True)
 class Reference(Unit):
+    """The unit that reconstructs the scans' average with H_int on a finer grid.
+
+    Attributes
+    ----------
+    ensemble : Ensemble
+        The scans.
+    refinement : int
+        How many times finer the grid is.
+    beta, tolerance : float
+        As for ``cg``.
+    """
+
     ensemble: _Recorded
     refinement: int
     beta: float

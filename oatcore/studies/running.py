@@ -182,7 +182,18 @@ def _shelf_to_recompute(own: Path | None, marker: Path | None, units: Sequence[U
 
 
 def duration(seconds: float) -> str:
-    """A time in the unit that a person would use."""
+    """A time in the unit that a person would use.
+
+    Parameters
+    ----------
+    seconds : float
+        The time.
+
+    Returns
+    -------
+    str
+        Such as ``"40 s"``, ``"12 min"`` or ``"2.5 h"``.
+    """
     if seconds < 100:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -185,6 +185,7 @@ class Simulation:
 
     @property
     def scanner(self) -> Scanner:
+        """The sphere of point detectors, with its EIR."""
         eir = self._eir
         if self.eir_dc is not None:
             eir = _eirs.WithDC(eir, self.eir_dc, GaussianEIR(0, 2 / 3 * self.eir_centre))

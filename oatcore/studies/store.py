@@ -8,7 +8,6 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 
 from oatcore._support.atomic import atomic_path
 from oatcore._support.resources import DATA, ROOT
+from oatcore._version import __version__
 from oatcore.errors import InputError
 
 FORMAT_VERSION = 1
@@ -32,18 +32,43 @@ class DamagedEntry(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A unit's ``arrays``, and its ``record``: format version, parameters, commit, machine and run time."""
+    """A stored unit.
+
+    Attributes
+    ----------
+    arrays : dict of str to ndarray
+        Its results.
+    record : dict
+        Its format version, parameters, commit, machine and run time.
+    """
 
     arrays: Arrays
     record: dict[str, Any]
 
 
 def own_folder() -> Path:
-    """Where a user's own runs are kept: ``OATCORE_RESULTS``, or else their cache folder."""
+    """Where a user's own runs are kept.
+
+    Returns
+    -------
+    pathlib.Path
+        ``OATCORE_RESULTS``, or else a folder in their cache.
+    """
     return Path(os.environ.get("OATCORE_RESULTS") or platformdirs.user_cache_path("oatcore") / "results")
 
 
 def write_entry(path: Path, entry: Entry, *, compress: bool = True) -> None:
+    """Store one unit, whole or not at all.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        Of the ``.npz`` file.
+    entry : Entry
+        Its record must hold only what JSON can.
+    compress : bool, default True
+        Without it the file is larger, and faster to write.
+    """
     record = {**entry.record, "format_version": FORMAT_VERSION, "arrays": sorted(entry.arrays)}
     contents: dict[str, Any] = {**entry.arrays, "record": json.dumps(record).encode()}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
@@ -92,7 +117,14 @@ def read_entry(path: str | os.PathLike[str]) -> Entry:
 
 @cache
 def provenance() -> dict[str, str]:
-    return {"oatcore": metadata.version("oatcore"), "commit": _commit(), "machine": _machine()}
+    """Where a unit is being computed, for its record.
+
+    Returns
+    -------
+    dict of str to str
+        The ``oatcore`` version, the ``commit`` and the ``machine``.
+    """
+    return {"oatcore": __version__, "commit": _commit(), "machine": _machine()}
 
 
 def _commit() -> str:

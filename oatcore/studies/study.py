@@ -95,6 +95,25 @@ def _changed(value: Any, changes: Mapping[str, Any]) -> Any:
 
 
 def checked_tolerance(name: str, tolerance: Any) -> float:
+    """A solver's relative residual, checked.
+
+    Parameters
+    ----------
+    name : str
+        The parameter's, for the message.
+    tolerance : float
+        Between 0 and 1.
+
+    Returns
+    -------
+    float
+        The same.
+
+    Raises
+    ------
+    InputError
+        If it is outside that range.
+    """
     if checks.positive(name, tolerance) >= 1:
         raise InputError(f"{name} is a fraction of the first residual, so must be below 1, not {tolerance}")
     return float(tolerance)

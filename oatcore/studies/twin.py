@@ -108,6 +108,7 @@ class Twin:
 
     @property
     def scanner(self) -> Scanner:
+        """The turning arc of point detectors, with its EIR."""
         return Scanner.arc(
             self.elements,
             self.views,
@@ -119,6 +120,7 @@ class Twin:
 
     @property
     def phantom(self) -> Phantom:
+        """The two spheres, before any drift."""
         spheres = zip(_HEIGHTS, _AMPLITUDES, strict=True)
         return Phantom(tuple(Sphere((_LINE_X, _PLANE_Y, z), _RADIUS, amplitude) for z, amplitude in spheres))
 
@@ -187,6 +189,16 @@ def _spectra(twin: Twin, shift: tuple[float, ...]) -> NDArray[np.complex64]:
 
 @dataclass(frozen=True)
 class TwinRepeats(Ensemble):
+    """A twin's scans, as the ensemble of a sweep.
+
+    Attributes
+    ----------
+    twin : Twin
+        The simulated experiment.
+    count : int
+        The number of scans.
+    """
+
     twin: Twin
     count: int
 
@@ -219,6 +231,15 @@ class RefinedRepeats(TwinRepeats):
 
     Its quadrature would take hours on so many voxels, so the tents' closed form stands in for the patches.
     The central difference, which is what sets H_int apart, is kept.
+
+    Attributes
+    ----------
+    twin : Twin
+        The simulated experiment.
+    count : int
+        The number of scans.
+    refinement : int
+        What divides the twin's ``spacing``.
     """
 
     refinement: int

@@ -49,6 +49,7 @@ class View:
 
     @property
     def roi_names(self) -> list[str]:
+        """``"ROI-A"``, ``"ROI-B"`` and so on."""
         return [f"ROI-{letter}" for letter in ascii_uppercase[: len(self.rois)]]
 
     def points(self) -> dict[str, NDArray[np.float64]]:

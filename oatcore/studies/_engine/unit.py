@@ -90,7 +90,19 @@ class Unit(ABC):
         """A rough run time on one core, in seconds."""
 
     @abstractmethod
-    def compute(self, work: Work) -> Arrays: ...
+    def compute(self, work: Work) -> Arrays:
+        """Do the unit's work.
+
+        Parameters
+        ----------
+        work : Work
+            Its device, somewhere to checkpoint, and someone to tell of progress.
+
+        Returns
+        -------
+        dict of str to ndarray
+            What is stored.
+        """
 
     @property
     def parameters(self) -> dict[str, Any]:

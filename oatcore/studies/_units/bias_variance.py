@@ -33,17 +33,61 @@ class Ensemble(ABC):
     count: int
 
     @abstractmethod
-    def signals(self, draw: int) -> NDArray[np.floating]: ...
+    def signals(self, draw: int) -> NDArray[np.floating]:
+        """One of the scans.
+
+        Parameters
+        ----------
+        draw : int
+            Which, from 0.
+
+        Returns
+        -------
+        ndarray, shape (detectors, samples)
+            In the unit of the initial pressure.
+        """
 
     @abstractmethod
-    def projector(self, model: str, device: str) -> Projector: ...
+    def projector(self, model: str, device: str) -> Projector:
+        """A model of the scanner.
+
+        Parameters
+        ----------
+        model : {"kb", "trilinear"}
+            Blobs or H_int.
+        device : {"auto", "cpu", "cuda"}
+            Where it runs.
+
+        Returns
+        -------
+        Projector
+            The latest one made is reused.
+        """
 
     @abstractmethod
-    def iteration_seconds(self, model: str) -> float: ...
+    def iteration_seconds(self, model: str) -> float:
+        """A rough cost of one iteration.
+
+        Parameters
+        ----------
+        model : {"kb", "trilinear"}
+            Blobs or H_int.
+
+        Returns
+        -------
+        float
+            In seconds on one core.
+        """
 
     @abstractmethod
     def points(self) -> dict[str, NDArray[np.float64]]:
-        """Display points ``[..., 3]``: the ``"plane"``, then the other regions, then a ``"line"``."""
+        """Where images are scored.
+
+        Returns
+        -------
+        dict of str to ndarray, shape (..., 3)
+            In metres: the ``"plane"``, then the other regions, then a ``"line"``.
+        """
 
     @property
     @abstractmethod
