@@ -139,7 +139,7 @@ def sweep_sound_speed(
     if 0 < least < len(speeds) - 1:
         before, at, after = residuals[least - 1 : least + 2] ** 2
         best += float((speeds[1] - speeds[0]) * (before - after) / (2 * (before - 2 * at + after)))
-        doubt = _doubt(fit, speeds, residuals, best, safe_step)
+        doubt = _doubt(fit, best, residuals[least], safe_step)
     where = " in the body" if scan.scanner.body else ""
     best, tried = round(best, 1), f"{len(speeds)} sound speeds{where} from {low:g} to {high:g} m/s"
     if doubt:
@@ -156,30 +156,20 @@ def _at_speed(scanner: Scanner, speed: float) -> Scanner:
     return replace(scanner, body=replace(scanner.body, sound_speed=speed))
 
 
-def _doubt(
-    fit: Callable[..., NDArray[np.float64]],
-    speeds: NDArray[np.float64],
-    residuals: NDArray[np.float64],
-    best: float,
-    step: float,
-) -> str:
+def _doubt(fit: Callable[..., NDArray[np.float64]], best: float, least: float, step: float) -> str:
     """Why a minimum within the range is no focus, if it is none."""
-    least = int(np.argmin(residuals))
-    energy, shoulders = residuals[least] ** 2, []
-    for side, beyond in ((residuals[:least], best - 3 * step), (residuals[least:], best + 3 * step)):
-        is_outside = beyond > 0 and not speeds[0] <= beyond <= speeds[-1]
-        shoulders.append(max([*side, *fit(np.array([beyond] * is_outside))]) ** 2)
-    shoulder = min(shoulders)
+    probes = best + step * np.array([-3, -1.5, 0, 1.5, 3])
+    left, near_left, energy, near_right, right = fit(probes.clip(best / 2)) ** 2
+    energy, shoulder = min(energy, least**2), min(max(left, near_left), max(right, near_right))
     # Out of focus, a shell explains one half of a source's pulse, and so about half of its energy at most.
     if energy < min(0.35, shoulder / 2):
         return ""
-    around = np.arange(best * (1 - _REACH), best * (1 + _REACH), max(step, best * _REACH / 150))
-    untried = around[np.abs(around[:, None] - speeds).min(axis=1) > 0.51 * step]
-    if len(untried):
-        # One iteration is enough to rank them.
-        rivals = untried[np.argsort(fit(untried, 1))[:2]]
-        if (fits := fit(rivals)).min() < residuals[least]:
-            return f"is only a dip beside a deeper one, near {rivals[fits.argmin()]:.0f} m/s: widen the range"
-    if shoulder - energy < 0.1 * min(1 - energy, shoulder):
+    # A narrow band gives a dip for each cycle, so these steps are shorter. One iteration ranks them.
+    around = np.arange(best * (1 - _REACH), best * (1 + _REACH), max(step / 2, best * _REACH / 150))
+    around = around[np.abs(around - best) > step]
+    rivals = around[np.argsort(fit(around, 1))[:3]]
+    if len(rivals) and (fits := fit(rivals)).min() ** 2 < energy:
+        return f"is only a dip beside a deeper one, near {rivals[fits.argmin()]:.0f} m/s: search there"
+    if shoulder - energy < min(0.12 * (1 - energy), 0.7 * energy):
         return "hardly stands out: the data may be mostly noise, or seen from one side only"
     return ""

@@ -49,7 +49,7 @@ def bead():
     [
         (1410, 1480, None, False),
         (1520, 1600, None, False),
-        (1350, 1650, 100, False),
+        (1370, 1670, 100, False),
         (1497, 1504, None, True),
     ],
 )
@@ -58,6 +58,19 @@ def test_only_a_focus_is_reported_as_one(bead, low, high, step, is_focus):
     assert 0 < sweep.residuals.argmin() < len(sweep.speeds) - 1
     assert sweep.bracketed == is_focus == (abs(sweep.best - 1500) < 3)
     assert ("No focus" in sweep.scan.notes[-1]) != is_focus
+
+
+@pytest.mark.parametrize(("low", "high"), [(1400, 1480), (1520, 1620), (1450, 1560)])
+def test_a_narrow_band_has_a_dip_for_each_cycle(low, high):
+    scanner = oat.Scanner.sphere(
+        6, 12, radius=30e-3, sampling_rate=8e6, samples=110, eir=oat.GaussianEIR(1.2e6, 0.7e6)
+    )
+    scan = oat.Scan(
+        oat.add_noise(oat.Phantom([oat.Sphere((0, 0, 0), 1.2e-3, blur=0.6e-3)]).signals(scanner), 0.15),
+        scanner,
+    )
+    sweep = oat.sweep_sound_speed(scan, low, high, extent=(-2.4e-3, 2.4e-3) * 3, spacing=0.4e-3)
+    assert sweep.bracketed == (low < 1500 < high)
 
 
 def test_noise_has_no_focus(bead):
