@@ -10,8 +10,9 @@ _compiled = partial(numba.njit, fastmath=True, error_model="numpy")
 
 inlined: Callable[[Callable[..., Any]], Any] = _compiled(inline="always")
 # Inlined later, by LLVM: typed only once however many calls it has, and still specialised to their constants.
+# It counts no references, which would cost atomic operations, so it can neither make nor return an array.
 specialised: Callable[[Callable[..., Any]], Any] = _compiled(
-    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 
 

@@ -9,8 +9,8 @@ distance by a share of itself before it is binned.
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore._support.compiled import inlined, kernel
-from oatcore.projectors._cpu.body import stretch_brick
+from oatcore._support.compiled import kernel, specialised
+from oatcore.projectors._cpu.body import stretch_brick, tables_for
 from oatcore.projectors._cpu.lanes import (
     accumulate,
     add,
@@ -45,14 +45,17 @@ class DistanceBinning:
         ordered = np.concatenate(_split_into_bricks(half_steps))
         spare = ((0, -len(ordered) % _BRICK), (0, 0))
         # The last brick is filled up with points that no grid has, and that the kernels see on its last one.
-        self.half_steps = np.pad(ordered, spare, constant_values=_NOWHERE)
-        points = (np.pad(ordered, spare, mode="edge") * half_cell).reshape(-1, _BRICK, 3).transpose(0, 2, 1)
+        padded = np.pad(ordered, spare, constant_values=_NOWHERE), np.pad(ordered, spare, mode="edge")
+        # In strides, since neighbours often share a bin, and the second would wait for the first.
+        strided = np.arange(len(padded[0])).reshape(-1, _UNROLLED, _BRICK // _UNROLLED).mT.ravel()
+        self.half_steps = padded[0][strided]
+        points = (padded[1][strided] * half_cell).reshape(-1, _BRICK, 3).transpose(0, 2, 1)
         centres = (points.min(axis=2) + points.max(axis=2)) / 2
         self._points = aligned_zeros((len(points), 4, _BRICK), detectors.dtype)
         self._points[:, :3] = points - centres[..., None]
         self._points[:, 3] = (self._points[:, :3] ** 2).sum(axis=1)
         self._bricks = np.column_stack([centres, np.sqrt(self._points[:, 3].max(axis=1))])
-        self._detectors, self._body = detectors, body
+        self._detectors, self._body = detectors, tables_for(body, points, detectors)
 
     def forward(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
         geometry = self._points, self._bricks, self._detectors[slab], self._body
@@ -78,18 +81,18 @@ def _split_into_bricks(steps: NDArray[np.int32]) -> list[NDArray[np.int32]]:
     return _split_into_bricks(steps[:lower]) + _split_into_bricks(steps[lower:])
 
 
-@inlined
+@specialised
 def _expansion(
     points: NDArray,
     bricks: NDArray,
     brick: int,
     detectors: NDArray,
     detector: int,
-    body: NDArray,
+    body: tuple,
     stretches: NDArray,
 ) -> tuple:
     """The brick's centre seen from the detector: twice its offset, its distance and bin, and if it is far."""
-    if len(body):
+    if len(body[0]):
         stretch_brick(points, bricks, brick, detectors, detector, body, stretches)
     cx, cy, cz, reach = bricks[brick, 0], bricks[brick, 1], bricks[brick, 2], bricks[brick, 3]
     sx, sy, sz, radius = (
@@ -112,14 +115,13 @@ def _expansion(
         real(distance),
         real(detectors[detector, 4] + beyond),
         is_far,
-        stretches,
     )
 
 
-@inlined
-def _locate(points: NDArray, brick: int, j: int, expansion: tuple, is_far: bool) -> tuple:
+@specialised
+def _locate(points: NDArray, brick: int, j: int, expansion: tuple, stretches: NDArray, is_far: bool) -> tuple:
     """The bin below a point's distance d, and the weights of that bin and the next."""
-    x, y, z, centre, centre_bin, _, stretches = expansion
+    x, y, z, centre, centre_bin, _ = expansion
     excess = points[brick, 3, j] + x * points[brick, 0, j] + y * points[brick, 1, j] + z * points[brick, 2, j]
     one = np.float32(1)
     if is_far:
@@ -146,20 +148,30 @@ def _locate(points: NDArray, brick: int, j: int, expansion: tuple, is_far: bool)
     return np.int32(below), weight - upper, upper
 
 
-@inlined
+@specialised
 def _locate_brick(
-    points: NDArray, brick: int, expansion: tuple, bins: NDArray, weights: NDArray, row: int
+    points: NDArray,
+    brick: int,
+    expansion: tuple,
+    stretches: NDArray,
+    bins: NDArray,
+    weights: NDArray,
+    row: int,
 ) -> None:
     # On its own this loop vectorises; joined to the scatter it would not.
     if expansion[5]:
         for j in range(_BRICK):
-            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(points, brick, j, expansion, True)
+            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(
+                points, brick, j, expansion, stretches, True
+            )
     else:
         for j in range(_BRICK):
-            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(points, brick, j, expansion, False)
+            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(
+                points, brick, j, expansion, stretches, False
+            )
 
 
-@inlined
+@specialised
 def _fetch_share(values: NDArray, brick: int, detector: int, detectors: int) -> None:
     """While a slab's detectors work through one brick, each fetches its share of the next."""
     share = _BRICK // detectors + 1
@@ -172,7 +184,7 @@ def _scatter(
     points: NDArray,
     bricks: NDArray,
     detectors: NDArray,
-    body: NDArray,
+    body: tuple,
     values: NDArray,
     histograms: NDArray,
     lanes: tuple,
@@ -187,6 +199,7 @@ def _scatter(
                 points,
                 brick,
                 _expansion(points, bricks, brick, detectors, detector, body, stretches),
+                stretches,
                 bins,
                 weights,
                 0,
@@ -203,7 +216,7 @@ def _gather(
     points: NDArray,
     bricks: NDArray,
     detectors: NDArray,
-    body: NDArray,
+    body: tuple,
     values: NDArray,
     histograms: NDArray,
     lanes: tuple,
@@ -219,7 +232,7 @@ def _gather(
                 expansion = _expansion(
                     points, bricks, brick, detectors, min(first + row, last), body, stretches
                 )
-                _locate_brick(points, brick, expansion, bins, weights, row)
+                _locate_brick(points, brick, expansion, stretches, bins, weights, row)
                 if first + row > last:
                     weights[row] = 0
             for j in range(_BRICK):
@@ -235,7 +248,7 @@ def _gather(
 # With one lane, each bin keeps its share for the next bin beside its own, so a point touches memory once.
 @kernel
 def _scatter_one(
-    points: NDArray, bricks: NDArray, detectors: NDArray, body: NDArray, values: NDArray, histograms: NDArray
+    points: NDArray, bricks: NDArray, detectors: NDArray, body: tuple, values: NDArray, histograms: NDArray
 ) -> None:
     length = histograms.shape[1]
     stretches = np.zeros(_BRICK, values.dtype)
@@ -248,18 +261,15 @@ def _scatter_one(
                 expansion = _expansion(points, bricks, brick, detectors, first + row, body, stretches)
                 if expansion[5]:
                     for j in range(_BRICK):
-                        bins[j], lower, upper = _locate(points, brick, j, expansion, True)
+                        bins[j], lower, upper = _locate(points, brick, j, expansion, stretches, True)
                         shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
                 else:
                     for j in range(_BRICK):
-                        bins[j], lower, upper = _locate(points, brick, j, expansion, False)
+                        bins[j], lower, upper = _locate(points, brick, j, expansion, stretches, False)
                         shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
-                # In strides, since neighbours often share a bin, and the second would wait for the first.
-                for start in range(_BRICK // _UNROLLED):
-                    for step in range(_UNROLLED):
-                        j = start + step * (_BRICK // _UNROLLED)
-                        at = 2 * (row * length + element(bins, j))
-                        store(pairs, at, add(load(pairs, at, _PAIR), load(shares, 2 * j, _PAIR)))
+                for j in range(_BRICK):
+                    at = 2 * (row * length + element(bins, j))
+                    store(pairs, at, add(load(pairs, at, _PAIR), load(shares, 2 * j, _PAIR)))
         for row in range(count):
             for i in range(1, length):
                 histograms[first + row, i, 0] += pairs[row, i, 0] + pairs[row, i - 1, 1]
@@ -267,7 +277,7 @@ def _scatter_one(
 
 @kernel
 def _gather_one(
-    points: NDArray, bricks: NDArray, detectors: NDArray, body: NDArray, values: NDArray, histograms: NDArray
+    points: NDArray, bricks: NDArray, detectors: NDArray, body: tuple, values: NDArray, histograms: NDArray
 ) -> None:
     length = histograms.shape[1]
     stretches = np.zeros(_BRICK, values.dtype)
@@ -280,6 +290,7 @@ def _gather_one(
                     points,
                     brick,
                     _expansion(points, bricks, brick, detectors, detector, body, stretches),
+                    stretches,
                     bins,
                     weights,
                     0,

@@ -1,5 +1,6 @@
 """Which distances and times a volume can reach, and whether a scanner can image it at all."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from oatcore.scanner import Scanner
 _MOST_SAMPLES = 500_000
 # Of any length to the shorter of a cell and a sample, so that float64 places a point well within either.
 _LENGTH_RATIO = 1e9
+# Of a body's size to a detector's distance, so that float32 can tell where a ray leaves it.
+_BODY_RATIO = 1e3
 # Between a detector and the box, as a share of its diagonal, so that no distance rounds to zero in float32.
 _CLEARANCE = 1e-5
 
@@ -90,7 +93,7 @@ def check_box(
         offsets, diagonal = scanner.positions - np.asarray(centre), 2 * float(np.linalg.norm(half + margin))
         half = half + max(margin, _CLEARANCE * diagonal)
         nearest, farthest = distance_range(offsets, half)
-        _check_scales(scanner, farthest, diagonal, cell)
+        _check_scales(scanner, np.asarray(centre), farthest, diagonal, cell)
     if not nearest.all():
         detector = int(np.argmin(nearest))
         reach = f", whose expansion functions reach {1e3 * margin:.3g} mm beyond its grid" if margin else ""
@@ -108,7 +111,9 @@ def check_box(
         )
 
 
-def _check_scales(scanner: Scanner, farthest: NDArray[np.float64], diagonal: float, cell: float) -> None:
+def _check_scales(
+    scanner: Scanner, centre: NDArray, farthest: NDArray[np.float64], diagonal: float, cell: float
+) -> None:
     # Each test is written so that a NaN fails it.
     step, units = (
         sample_distance(scanner),
@@ -125,7 +130,11 @@ def _check_scales(scanner: Scanner, farthest: NDArray[np.float64], diagonal: flo
         )
     if not abs(scanner.start_time) * scanner.sound_speed + scanner.samples * step < longest:
         raise InputError(f"the record is too long or too far from the pulse for this grid; {units}")
-    if scanner.body and not max(scanner.body.radius, *np.abs(scanner.body.centre)) < longest:
+    if (
+        scanner.body
+        and not max(scanner.body.radius, math.dist(scanner.body.centre, centre))
+        < _BODY_RATIO * farthest.min()
+    ):
         raise InputError(f"the body, {scanner.body}, is too large or too far away to compute with")
     if (
         scanner.body
