@@ -28,6 +28,7 @@ parts:
       - file: chapters/own-data
       - file: chapters/finite-detectors
       - file: chapters/other-methods
+      - file: chapters/fast
   - caption: Reference
     chapters:
       - file: chapters/install

@@ -267,9 +267,11 @@ def _scatter_one(
                     for j in range(_BRICK):
                         bins[j], lower, upper = _locate(points, brick, j, expansion, stretches, False)
                         shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
-                for j in range(_BRICK):
-                    at = 2 * (row * length + element(bins, j))
-                    store(pairs, at, add(load(pairs, at, _PAIR), load(shares, 2 * j, _PAIR)))
+                for start in range(_BRICK // _UNROLLED):
+                    for step in range(_UNROLLED):
+                        j = _UNROLLED * start + step
+                        at = 2 * (row * length + element(bins, j))
+                        store(pairs, at, add(load(pairs, at, _PAIR), load(shares, 2 * j, _PAIR)))
         for row in range(count):
             for i in range(1, length):
                 histograms[first + row, i, 0] += pairs[row, i, 0] + pairs[row, i - 1, 1]
