@@ -26,6 +26,7 @@ parts:
     numbered: true
     chapters:
       - file: chapters/own-data
+      - file: chapters/choosing-beta
       - file: chapters/finite-detectors
       - file: chapters/other-methods
       - file: chapters/fast
