@@ -73,8 +73,8 @@ def accuracy():
                 chosen = classic_rules(H, signals, solutions, traces, ((signals - clean) ** 2).sum())
                 errors = ((to_image @ solutions.T - truth[:, None]) ** 2).sum(axis=0)
                 found = {rule: np.interp(np.log(b), np.log(BETAS), errors) for rule, b in chosen.items()}
-                # Ours is scored as a user gets it, after reconstruct's 50 iterations.
-                ours = oat.cg(H, signals, beta=choice.beta, iterations=50).coefficients
+                # Ours is scored as a user gets it, by reconstruct's solver and not at the exact minimum.
+                ours = oat.cg(H, signals, beta=choice.beta, iterations=50, precondition=True).coefficients
                 found["auto"] = ((to_image @ ours - truth) ** 2).sum()
                 for rule, error in found.items():
                     ratios.setdefault(rule, []).append(error / errors.min())

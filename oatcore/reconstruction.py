@@ -199,6 +199,9 @@ class Job:
             # One beta serves all, so that their images can be compared.
             choice = choose_beta(projector, self._first.signals, progress=progress)
             self._options["beta"], self._choice = choice.beta, _notices.on_choice(plan, choice)
+            if plan.method == "cg":
+                # That beta is best for the minimum, which plain CG is slow to reach in a limited view.
+                self._options["precondition"] = True
         for said in notes:
             say(said, *self._choice)
 
