@@ -1,7 +1,9 @@
 """The plan of a reconstruction: all that is chosen, and checked to fit in memory, before any is allocated."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,24 +24,27 @@ from oatcore.projectors import (
     TrilinearProjector,
     estimate_memory,
     make_projector,
+    sample_distance,
 )
 from oatcore.sampling import POINTS_AT_ONCE
 from oatcore.scanner import Scanner
 
 # benchmarks/memory.py checks these against measured peaks.
 _LEAST_BYTES = 3e6
-# The coordinates of a point as they are stacked, and its value in several copies on the way to a file.
-_BYTES_PER_VOXEL = 80
+# A value in several copies on the way to a file.
+_BYTES_PER_VOXEL = 32
 _LEAST_BYTES_PER_POINT = 100
-_PROXIMAL_BYTES_PER_POINT = 280
+_PROXIMAL_BYTES_PER_POINT = 380
 # A row of the sampling matrix as it is built.
 _BYTES_PER_SAMPLING_ROW = 1600
 # Backprojection measures each detector's share of the surface, and refines 64 records at a time.
 _APERTURE_BYTES_PER_DETECTOR, _REFINED_BYTES_PER_SAMPLE = 15_000, 200
+# Points on rays. To trace more, only for a residual, would take far longer than the backprojection itself.
+_MOST_TRACED = 3e7
 # Of a body's sound speed: see docs/projectors.md.
 _STRAIGHT_CONTRAST = 0.1
 # For choose_beta's subspace, and for its candidates' images at a bounded sample of the points.
-_CHOICE_BYTES_PER_POINT, _CHOICE_BYTES_PER_SAMPLED, _MOST_SAMPLED = 720, 2000, 1 << 15
+_CHOICE_BYTES_PER_POINT, _CHOICE_BYTES_PER_SAMPLED, _MOST_SAMPLED = 860, 2000, 1 << 15
 
 
 @dataclass(frozen=True)
@@ -74,18 +79,8 @@ class Plan:
         if self.method != "backprojection":
             return make_projector(self.model, self.scanner, self.grid, device=device)
 
-        def for_residual(scanner: Scanner) -> Projector:
-            if scanner.body is None:
-                # It projects only once, so kept weights would not repay their making.
-                return TrilinearProjector(scanner, self.grid, band_memory=0, device=device)
-            # Only blobs go through a body. These have a tent's volume, and about its width.
-            blob = KaiserBessel(1.6 * self.spacing)
-            height = self.grid.point_volume / float(blob.transform(0))
-            basis = RadialProfile(lambda distance: height * blob.profile(distance), blob.radius)
-            return BlobProjector(scanner, self.grid, basis, device=device)
-
-        scanner = self.scanner
-        return ElementProjector(scanner, for_residual) if scanner.detectors_differ else for_residual(scanner)
+        scanner, model = self.scanner, partial(_for_residual, grid=self.grid, device=device)
+        return ElementProjector(scanner, model) if scanner.detectors_differ else model(scanner)
 
     @property
     def notes(self) -> list[str]:
@@ -202,6 +197,21 @@ def planned(
             f"{_remedy(plan, limit)}"
         )
     return plan
+
+
+def _for_residual(scanner: Scanner, grid: Grid, device: str) -> Projector:
+    """A model that reads a backprojected image, for the one projection that finds its residual."""
+    # These blobs have a tent's volume and width, and like it send nothing at the lattice's own frequency.
+    blob = KaiserBessel(1.4 * grid.spacing, gamma=5.3)
+    height = grid.point_volume / float(blob.transform(0))
+    basis = RadialProfile(lambda distance: height * blob.profile(distance), blob.radius)
+    if scanner.body is not None:
+        return BlobProjector(scanner, grid, basis, device=device)
+    if scanner.detectors * grid.size * max(1, grid.spacing / sample_distance(scanner)) > _MOST_TRACED:
+        # They reach a little further than tents, which may be too near a detector.
+        with suppress(InputError):
+            return BlobProjector(scanner, grid, basis, device=device)
+    return TrilinearProjector(scanner, grid, band_memory=0, device=device)
 
 
 def _extent_origin(scan: Scan) -> str:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import oatcore as oat
+from oatcore import _plan
 
 PHANTOM = oat.Phantom([oat.Sphere((0.5e-3, -1e-3, 0.25e-3), 0.6e-3, 2.0, blur=1e-3)])
 SCANNER = oat.Scanner.sphere(16, 32, radius=20e-3, samples=200, eir=None)
@@ -88,3 +89,15 @@ def test_one_plane():
 def test_refusals(settings, cause):
     with pytest.raises(oat.InputError, match=cause):
         oat.reconstruct(SCAN, **GRID | settings)
+
+
+def test_a_large_backprojections_residual_is_near_that_of_tents(monkeypatch):
+    scanner = oat.Scanner.sphere(8, 15, radius=0.02, eir=None)
+    ball = oat.Phantom([oat.Sphere((0.3e-3, 0, 0), 0.8e-3, blur=0.5e-3)])
+    scan = oat.Scan(ball.signals(scanner), scanner)
+    options = {"extent": [-2e-3, 2e-3] * 3, "spacing": 0.2e-3, "method": "backprojection", "device": "cpu"}
+    traced = oat.reconstruct(scan, **options)
+    monkeypatch.setattr(_plan, "_MOST_TRACED", 0)
+    binned = oat.reconstruct(scan, **options)
+    assert "by rays" in " ".join(traced.notes) and "by rays" not in " ".join(binned.notes)
+    assert binned.residual == pytest.approx(traced.residual, abs=0.01)

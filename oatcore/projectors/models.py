@@ -1,5 +1,7 @@
 """The paper's two models by name."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -7,9 +9,16 @@ from oatcore._support import checks
 from oatcore._support.threads import thread_count
 from oatcore.basis import Basis, KaiserBessel
 from oatcore.elements import made_alike
+from oatcore.errors import InputError
 from oatcore.grids import Grid
+from oatcore.projectors._cpu.backend import CpuBackend
 from oatcore.projectors._cpu.band import kept_band_bytes
-from oatcore.projectors._pipeline.binned import THREAD_IMAGE_BYTES, folding_for
+from oatcore.projectors._cpu.columns.sums import SLAB_BYTES
+from oatcore.projectors._pipeline.binned import folding_for, image_threads
+from oatcore.projectors._pipeline.blob import cheaper_columns, radial_pulses
+from oatcore.projectors._pipeline.geometry import check_geometry
+from oatcore.projectors._pipeline.pulse import Pulse
+from oatcore.projectors._pipeline.symmetry import Folding
 from oatcore.projectors.base import Projector, checked_dtype
 from oatcore.projectors.blob import BlobProjector
 from oatcore.projectors.elements import ElementProjector
@@ -18,6 +27,13 @@ from oatcore.projectors.trilinear import TrilinearProjector, tent_of
 from oatcore.scanner import Scanner
 
 MODELS = ("kb", "trilinear")
+
+# For each point, of cg's vectors and their temporaries.
+_SOLVER_BYTES = 96
+# For each thread, of a brick of columns and its sheets.
+_BRICK_BYTES = 1 << 22
+# Points. Merely to plan the sums for more would take seconds.
+_MOST_PLANNED = 3e8
 
 
 def basis_of(model: str, grid: Grid) -> Basis:
@@ -125,13 +141,30 @@ def estimate_memory(model: str, scanner: Scanner, grid: Grid, dtype: DTypeLike =
     if scanner.faces is not None:
         scanner, _ = as_points(scanner, grid, basis_of(model, grid))
     folding = folding_for(scanner, grid, dtype)
+    basis, threads = basis_of(model, grid), thread_count()
+    signals = 3 * scanner.detectors * scanner.samples * dtype.itemsize
+    if isinstance(basis, KaiserBessel) and _is_by_columns(scanner, grid, basis, folding, dtype):
+        image = grid.size * dtype.itemsize
+        scratch = min(threads * SLAB_BYTES, 20 * signals + threads * _BRICK_BYTES)
+        return _SOLVER_BYTES * grid.size + image * (1 + image_threads(threads, image)) + scratch + signals
     copies = len(folding.operations)
     image = grid.size * (1 if copies == 1 else max(copies, 8)) * dtype.itemsize
-    images = image + min(thread_count() * image, max(2 * image, THREAD_IMAGE_BYTES))
-    # Per point: the table of copies as it is built, then positions, neighbours and the solver's vectors.
-    tables = grid.size * (8 * copies + 320)
-    signals = 3 * scanner.detectors * scanner.samples * dtype.itemsize
-    is_blob = isinstance(basis_of(model, grid), KaiserBessel)
-    return (
-        images + tables + signals + (0 if is_blob else kept_band_bytes(scanner, grid, folding.offsets, dtype))
-    )
+    # Per point: the table of copies as it is built, then the positions.
+    tables = grid.size * (8 * copies + 224)
+    band = 0 if isinstance(basis, KaiserBessel) else kept_band_bytes(scanner, grid, folding.offsets, dtype)
+    return _SOLVER_BYTES * grid.size + image * (1 + image_threads(threads, image)) + tables + signals + band
+
+
+def _is_by_columns(
+    scanner: Scanner, grid: Grid, blob: KaiserBessel, folding: Folding, dtype: np.dtype
+) -> bool:
+    if grid.size > _MOST_PLANNED:
+        return scanner.body is None
+    try:
+        check_geometry(scanner, grid, blob)
+        spectrum = partial(radial_pulses(blob), folding.offsets, scanner.sound_speed)
+        pulse = Pulse.heard_by(scanner, spectrum, blob.radius / scanner.sound_speed)
+        return cheaper_columns(scanner, grid, pulse, folding, dtype, CpuBackend(), symmetry=True) is not None
+    except InputError:
+        # The projector itself will say why.
+        return False

@@ -18,7 +18,7 @@ from oatcore.projectors._pipeline.geometry import (
     windows,
 )
 from oatcore.projectors._pipeline.pulse import Pulse
-from oatcore.projectors._pipeline.symmetry import PASS_COST
+from oatcore.projectors._pipeline.symmetry import PASS_COST, Folding
 from oatcore.scanner import Scanner
 
 # From the detectors' offsets, the sound speed at the source and the frequencies, the spectrum at one metre
@@ -50,11 +50,8 @@ class PulseProjector(BinnedProjector):
         if scanner.body is not None:
             self._use(self._body_sums(scanner.body, pulses, backend))
             return
-        pulse, columns = self._pulse(pulses, scanner.sound_speed), None
-        if pulse.is_shared and grid.size >= _FEWEST_FOR_COLUMNS:
-            budget = _PAIR_NS * PASS_COST[self.symmetries] * len(self._folding.offsets) * grid.size
-            tolerance = symmetry_tolerance(scanner, self.dtype, symmetry)
-            columns = backend.column_sums(scanner, grid, pulse, self.dtype, tolerance, budget)
+        pulse = self._pulse(pulses, scanner.sound_speed)
+        columns = cheaper_columns(scanner, grid, pulse, self._folding, self.dtype, backend, symmetry)
         self._use(columns or self._point_sums(self._folding.closure(grid), pulse, backend))
 
     def _pulse(self, pulses: Pulses, speed: float, gain: float = 1.0) -> Pulse:
@@ -93,6 +90,24 @@ class PulseProjector(BinnedProjector):
         binning = backend.distance_binning(half_steps, grid.cell_size / 2 / bin_width, detectors, body)
         time_filter = backend.filter(spectrum, pulse.reach, scanner, heard, oversampling, self.dtype, self.xp)
         return LaneSums("points", grid, self._folding, binning, time_filter, backend)
+
+
+def cheaper_columns(
+    scanner: Scanner,
+    grid: Grid,
+    pulse: Pulse,
+    folding: Folding,
+    dtype: np.dtype,
+    backend: Backend,
+    symmetry: bool,
+) -> Sums | None:
+    """Sums by columns, where they apply and should beat those by points. They hold nothing per point."""
+    if scanner.body is not None or not pulse.is_shared or grid.size < _FEWEST_FOR_COLUMNS:
+        return None
+    budget = _PAIR_NS * PASS_COST[len(folding.operations)] * len(folding.offsets) * grid.size
+    return backend.column_sums(
+        scanner, grid, pulse, dtype, symmetry_tolerance(scanner, dtype, symmetry), budget
+    )
 
 
 def radial_pulses(basis: RadialBasis) -> Pulses:

@@ -101,7 +101,7 @@ def test_families_bricks_slabs_and_threads_change_little(by, monkeypatch):
     scanner = oat.Scanner(plane[np.arange(210) != 77], 20e6, 300, eir=oat.GaussianEIR())
     x = np.random.default_rng(0).standard_normal((2, grid.size))
     points = by("points", scanner, grid, error=1e-5)
-    monkeypatch.setattr(plan, "_MOST_COLUMNS", 5)
+    monkeypatch.setattr(plan, "_MOST_COLUMNS", 8)
     monkeypatch.setattr(threads.numba, "get_num_threads", lambda: 3)
     H, alone = (by("columns", scanner, grid, symmetry=symmetry) for symmetry in (True, False))
     assert len(H._sums._plan.axes) < 20 and len(alone._sums._plan.axes) == scanner.detectors

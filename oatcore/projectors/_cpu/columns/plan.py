@@ -47,15 +47,15 @@ class Plan:
 
 
 def plan_for(grid: Grid, offsets: NDArray[np.float64], step: float, tolerance: float | None) -> Plan | None:
-    """The cheapest plan with no bin wider than ``step``, or None if a detector is too near for any.
+    """The cheapest plan with no bin wider than ``step``, or None if such bins would be far too many.
 
     Detectors that are in line to within ``tolerance`` may form a family; None asks for no families.
     """
     near, far = distance_range(offsets, half_sides(grid))
-    if near.min() < _NEAREST * step:
+    side = min(_MOST_COLUMNS, int(_MOST_BINS * step / grid.cell_size))
+    if near.min() < _NEAREST * step or side < SIDE:
         return None
     unit = math.sqrt(2 * near.min() * step)
-    side = max(1, min(_MOST_COLUMNS, int(_MOST_BINS * step / grid.cell_size)))
     bricks = [_bricks(grid, axes, side, unit) for axes in AXES]
     lines = np.array([_lines(offsets[:, axes[:2]], tolerance) for axes in AXES])
     shared = np.array([_step_1_cost(of_axis) for of_axis in bricks])

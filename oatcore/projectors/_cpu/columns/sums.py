@@ -26,8 +26,10 @@ from oatcore.scanner import Scanner
 _GROUP = 16
 # Columns are visited in strips this wide, so that the bins in use stay in the first cache.
 _STRIP = 16
-# Each slab packs the image again, and holds its detectors' histograms.
-_SLAB_DETECTORS, _SLAB_BINS = 256, 1 << 21
+# Each slab packs the image again, so slabs are large: up to these detectors, and this much scratch.
+_SLAB_DETECTORS, SLAB_BYTES = 256, 1 << 25
+# Of that scratch, in numbers: for each bin of squared distance, and for each sample in a filter's FFTs.
+_PER_BIN, _PER_SAMPLE = 3, 24
 # Bins before the nearest point and after the farthest, for the splines, the sharpening and whole vectors.
 _BEFORE, _AFTER = SIDE, 2 * SIDE + kernels.MARGIN
 
@@ -70,7 +72,8 @@ class ColumnSums:
         shapes = {(nx, ny) for bricks in plan.bricks for nx, ny, _ in bricks["counts"]}
         self._columns = {shape: _columns(shape, self._cell, dtype) for shape in shapes}
         near, far = (d**2 for d in distance_range(plan.offsets, half_sides(grid) / plan.unit))
-        members = self._form_slabs(near, min(_SLAB_DETECTORS, _SLAB_BINS / (_AFTER + (far - near).max())))
+        numbers = _PER_BIN * (far - near).max() + _PER_SAMPLE * scanner.samples
+        members = self._form_slabs(near, min(_SLAB_DETECTORS, SLAB_BYTES / dtype.itemsize / numbers))
         self._members = np.where(members < 0, -1, plan.order[members])
 
         members = np.where(members < 0, members[:, :1], members)
