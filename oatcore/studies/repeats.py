@@ -171,6 +171,10 @@ class _Files:
         faces = (*scanner.faces.size, *scanner.faces.normals.ravel()) if scanner.faces else ()
         for values in (scanner.positions, timing, gains, faces):
             digest.update(np.array(values).tobytes())
+        if scanner.detectors_differ:
+            digest.update(scanner.responses(np.linspace(0, scanner.sampling_rate / 2, 64)).tobytes())
+        if scanner.body:
+            digest.update(repr(scanner.body).encode())
         for scan in self.scans:
             digest.update(scan.signals.tobytes())
         return digest.hexdigest()

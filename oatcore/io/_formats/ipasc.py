@@ -60,7 +60,9 @@ class IpascContents(Contents):
         super().__init__(path, kind, everything, chosen, ignored)
         with reading(path), h5py.File(path) as file:
             self._ids = sorted(file.get(_DETECTORS, ()), key=natural_order)
-            self._keys = {key for name in self._ids[:1] + self._ids[-1:] for key in file[_DETECTORS][name]}
+            self._keys = {
+                text(key) for name in self._ids[:1] + self._ids[-1:] for key in file[_DETECTORS][name]
+            }
             lit = len(file.get("meta_data_device/illuminators", ()))
         for name in [_EACH + key for key in sorted(self._keys)] + ["meta_data_device.illuminators.*"] * (
             lit > 0

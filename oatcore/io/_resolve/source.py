@@ -258,7 +258,8 @@ class Source:
 
     def _if_known(self, part: str) -> Any:
         try:
-            return getattr(self, part)
+            with np.errstate(all="ignore"):
+                return getattr(self, part)
         except InputError:
             return None
 
