@@ -26,17 +26,14 @@ from oatcore.projectors import (
     make_projector,
     sample_distance,
 )
-from oatcore.sampling import POINTS_AT_ONCE
 from oatcore.scanner import Scanner
 
 # benchmarks/memory.py checks these against measured peaks.
-_LEAST_BYTES = 3e6
-# A value in several copies on the way to a file.
-_BYTES_PER_VOXEL = 32
+_LEAST_BYTES, _MARGIN = 4.5e6, 1.1
+# Its value, in several copies on the way to a file.
+_BYTES_PER_VOXEL = 40
 _LEAST_BYTES_PER_POINT = 100
 _PROXIMAL_BYTES_PER_POINT = 380
-# A row of the sampling matrix as it is built.
-_BYTES_PER_SAMPLING_ROW = 1600
 # Backprojection measures each detector's share of the surface, and refines 64 records at a time.
 _APERTURE_BYTES_PER_DETECTOR, _REFINED_BYTES_PER_SAMPLE = 15_000, 200
 # Points on rays. To trace more, only for a residual, would take far longer than the backprojection itself.
@@ -131,8 +128,7 @@ class Plan:
 
     def memory(self, limit: float = math.inf) -> float:
         """The bytes needed; or, where a rough count already exceeds ``limit`` many times over, that count."""
-        voxels = math.prod(map(float, self._voxels.shape))
-        image = _BYTES_PER_VOXEL * voxels + _BYTES_PER_SAMPLING_ROW * min(voxels, POINTS_AT_ONCE)
+        image = _BYTES_PER_VOXEL * math.prod(map(float, self._voxels.shape))
         rough = image + _LEAST_BYTES_PER_POINT * math.prod(map(float, self.grid.shape))
         if rough > 1e3 * limit:
             return rough
@@ -148,7 +144,8 @@ class Plan:
         # The residual is formed in double precision. Filters and checks take a bounded part at a time.
         samples = self.scanner.detectors * self.scanner.samples
         signals = 16 * samples + min(32 * samples, 64e6)
-        return _LEAST_BYTES + image + estimate_memory(model, self.scanner, self.grid) + solver + signals
+        projector = estimate_memory(model, self.scanner, self.grid)
+        return _MARGIN * (_LEAST_BYTES + image + projector + solver + signals)
 
     @property
     def _voxels(self) -> Grid:

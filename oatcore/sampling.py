@@ -15,7 +15,7 @@ from oatcore.basis import Basis, RadialBasis, Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 
-POINTS_AT_ONCE = 1 << 14
+_POINTS_AT_ONCE = 1 << 16
 # A profile is tabulated this finely in squared distance, which is far cheaper than its Bessel functions.
 _TABLE_SIZE = 1 << 16
 
@@ -155,7 +155,7 @@ def _add_sublattice(
 
 
 def _in_parts(points: NDArray[np.float64]) -> list[NDArray[np.float64]]:
-    return np.array_split(points, max(1, math.ceil(len(points) / POINTS_AT_ONCE)))
+    return np.array_split(points, max(1, math.ceil(len(points) / _POINTS_AT_ONCE)))
 
 
 class _Evaluator:
