@@ -72,7 +72,7 @@ def build(
         _pdf.find_browser()
 
     output = _output.Output(Path(out))
-    with output.workspace() as work:
+    with output.workspace() as work, _render.renderer() as render:
         executed = _execute.execute(notebooks, values, work / "artefacts", jobs)
         fresh = {name: executed.get(name) or contents.text(name) for name in names}
         # Citations need the page that lists them.
@@ -80,7 +80,7 @@ def build(
         print("Rendering", file=sys.stderr)
         references = _references.References(contents, pages)
         (work / "out").mkdir()
-        _render.render(contents, pages, references, work / "html").rename(work / "out" / "html")
+        render(contents, pages, references, work / "html", "html").rename(work / "out" / "html")
         if pdf:
             _pdf.print_book(contents, pages, references, work / "pdf").rename(work / "out" / "book.pdf")
         output.publish(pages, [*names, "references"], references, work)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from oatcore.book._contents import Contents, Page
 from oatcore.book._references import References
-from oatcore.book._render import render
+from oatcore.book._render import renderer
 from oatcore.errors import InputError
 
 _BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
@@ -39,7 +39,8 @@ def find_browser() -> str:
 def print_book(contents: Contents, pages: Mapping[str, Page], references: References, stage: Path) -> Path:
     """Print the pages to a PDF in the new folder ``stage``, and return its path."""
     unfolded = {name: _unfolded(page) for name, page in pages.items()}
-    site = render(contents, unfolded, references, stage, "singlehtml")
+    with renderer() as render:
+        site = render(contents, unfolded, references, stage, "singlehtml")
     target = stage / "book.pdf"
     # Chromium's sandbox refuses to start as root.
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []

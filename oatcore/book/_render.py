@@ -1,12 +1,14 @@
 """Rendering executed chapters with Jupyter Book."""
 
 import copy
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import nbformat
@@ -19,7 +21,14 @@ from oatcore.book._exercises import is_check, without_markers
 from oatcore.book._references import ROLE, References, figure_of
 from oatcore.errors import InputError
 
-_JUPYTER_BOOK = [sys.executable, "-P", "-c", "from jupyter_book.cli.main import main; main()"]
+Renderer = Callable[[Contents, Mapping[str, Page], References, Path, str], Path]
+
+_JUPYTER_BOOK = """
+import json
+import jupyter_book.sphinx, myst_nb.sphinx_ext, oatcore.book._sphinx, oatcore.plots, sphinx_book_theme
+from jupyter_book.cli.main import main
+main(json.loads(input()))
+"""
 _PARTIAL_ROOT = """# Part of the book
 
 Only these chapters have been built here. `oatcore book` builds them all.
@@ -29,20 +38,36 @@ Only these chapters have been built here. `oatcore book` builds them all.
 """
 
 
-def render(
-    contents: Contents, pages: Mapping[str, Page], references: References, stage: Path, builder: str = "html"
-) -> Path:
-    """Render the pages in the new folder ``stage``, refusing any warning, and return the site's folder."""
-    _lay_out(contents, pages, references, stage)
-    finished = subprocess.run(
-        [*_JUPYTER_BOOK, "build", str(stage), "--builder", builder, "-W", "--keep-going", "-q"],
-        capture_output=True,
+@contextmanager
+def renderer() -> Iterator[Renderer]:
+    """Start Jupyter Book, whose slow imports can then overlap other work, and yield a function to call once.
+
+    That renders the pages in the new folder ``stage``, refusing any warning, and returns the site's folder.
+    """
+
+    def render(
+        contents: Contents, pages: Mapping[str, Page], references: References, stage: Path, builder: str
+    ) -> Path:
+        _lay_out(contents, pages, references, stage)
+        _, log = process.communicate(
+            json.dumps(["build", str(stage), "--builder", builder, "-W", "--keep-going", "-q"])
+        )
+        if process.returncode:
+            raise InputError(f"the pages could not be rendered:\n{_complaints(log, stage)}")
+        return stage / "_build" / builder
+
+    with subprocess.Popen(
+        [sys.executable, "-P", "-c", _JUPYTER_BOOK],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
         encoding="utf-8",
         env=os.environ | {"PYTHONUTF8": "1"},
-    )
-    if finished.returncode:
-        raise InputError(f"the pages could not be rendered:\n{_complaints(finished.stderr, stage)}")
-    return stage / "_build" / builder
+    ) as process:
+        try:
+            yield render
+        finally:
+            process.kill()
 
 
 def _lay_out(contents: Contents, pages: Mapping[str, Page], references: References, stage: Path) -> None:
