@@ -14,6 +14,7 @@ import oatcore as oat
 from oatcore.cli import main
 from oatcore.io._formats import slicing
 from oatcore.reconstruction import Job
+from oatcore.studies.mouse import mouse_wavelengths
 
 
 def test_repeats_from_frames(scan, plain):
@@ -140,6 +141,15 @@ def test_slices_of_a_stream_are_numpys(data):
             lambda at, size: stream[at : at + size], shape, array.dtype, index, fortran=order == "F"
         )
     np.testing.assert_array_equal(found, array[index])
+
+
+def test_the_mouses_stored_wavelengths_are_todays(third_party, monkeypatch, tmp_path):
+    third_party("mouse/test_data.hdf5")
+    computed = mouse_wavelengths(device="cpu")
+    monkeypatch.setenv("OATCORE_DATA", str(tmp_path))
+    for found, stored, light in zip(computed, mouse_wavelengths(), (700e-9, 730e-9), strict=True):
+        assert found.settings["wavelength"] == stored.settings["wavelength"] == pytest.approx(light)
+        assert np.linalg.norm(found.image - stored.image) < 0.02 * np.linalg.norm(stored.image)
 
 
 def test_other_scanners_and_settings_are_refused(scan):

@@ -105,7 +105,13 @@ def _in_text(request: Request, path: Path, role: str, order: NDArray[np.intp] | 
     columns = range(table.values.shape[1])
     headed = [c for c in columns if set(table.words(c)) & set(names.ROLES[role][1].split())]
     numbering = [c for c in columns if len(columns) > 1 and c not in headed and numbers_its_rows(table, c)]
-    chosen = headed or [c for c in columns if c not in numbering]
+    others = {
+        "x",
+        "y",
+        "z",
+        *(w for other in ("gains", "delays", "energies") for w in names.ROLES[other][1].split()),
+    }
+    chosen = headed or [c for c in columns if c not in numbering and not others & set(table.words(c))]
     if len(chosen) != 1 and (role != "energies" or not chosen):
         raise InputError(
             f"head one column {role.removesuffix('s')!r}, since {len(chosen)} could be the {role}"

@@ -60,6 +60,12 @@ def test_our_files_keep_them(scan, tmp_path, name):
     ).scanner.detectors_differ
 
 
+def test_a_column_of_delays_is_no_list_of_gains(plain, tmp_path):
+    np.savetxt(tmp_path / "a.csv", DELAYS * 1e9, header="delay (ns)")
+    with pytest.raises(oat.InputError, match="head one column 'gain'"):
+        oat.read_scan(plain(), gains=tmp_path / "a.csv")
+
+
 def test_only_files_that_need_it_have_the_new_version(scan, tmp_path):
     for gains, version in ((None, 1), (GAINS, 2)):
         oat.write_scan(replace(scan, scanner=replace(scan.scanner, gains=gains)), tmp_path / "a.npz")
