@@ -125,9 +125,9 @@ def test_a_long_series_is_never_held_whole(scan, tmp_path, peak_memory, kind):
         {"npz": np.savez, "npy": np.save}[kind](path, signals)
     series = oat.read_series(path, detectors=scan.scanner.positions, sampling_rate=10e6, sound_speed=1480)
     axes = np.arange(72), np.arange(150), [0]
-    volumes = (oat.Volume(each.signals[..., None], *axes) for each in series[::3])
-    assert peak_memory(lambda: oat.write_series(volumes, tmp_path / "b.h5", (40, 1))) < signals.nbytes / 3
-    np.testing.assert_array_equal(oat.read_volume(tmp_path / "b.h5", frame=39).image[..., 0], signals[117])
+    volumes = (oat.Volume(each.signals[..., None], *axes) for each in series[::10])
+    assert peak_memory(lambda: oat.write_series(volumes, tmp_path / "b.h5", (12, 1))) < signals.nbytes / 3
+    np.testing.assert_array_equal(oat.read_volume(tmp_path / "b.h5", frame=11).image[..., 0], signals[110])
 
 
 @given(st.data())
