@@ -132,7 +132,8 @@ def scientific(value: float, digits: int = 2) -> str:
 
     Examples
     --------
-    >>> scientific(0.00012).split()
+    >>> from oatcore import book
+    >>> book.scientific(0.00012).split()
     ['1.2', '×', '10⁻⁴']
     """
     if not value or not math.isfinite(value):
@@ -196,7 +197,8 @@ def table(header: Sequence[str], rows: Iterable[Iterable[Any]], *, caption: str 
 
     Examples
     --------
-    >>> table(["Model", "Error"], [("blobs", 0.12345)])
+    >>> from oatcore import book
+    >>> book.table(["Model", "Error"], [("blobs", 0.12345)])
     Model | Error
     blobs | 0.123
     """

@@ -353,7 +353,7 @@ def test_two_builds_cannot_share_a_folder(tmp_path):
         ("blobs", "there is no chapter 'blobs'; the chapters are index, physics,"),
         ("basis -p gama 7", "chapter basis has no parameter 'gama'; did you mean gamma?"),
         ("basis -p gamma wide", "chapter basis: gamma must be a finite number, not 'wide'"),
-        ("basis -p profile fast", "chapter basis: the profile must be one of paper, quick, not 'fast'"),
+        ("basis -p profile fast", "chapter basis: the profile must be one of paper, class, quick"),
         ("basis -p radius -2e-4", "chapter basis: the blob's radius must be positive, not -0.0002"),
         ("basis --jobs 0", "the number of jobs must be"),
         ("basis --pdf", "OATCORE_BROWSER is 'no-such-browser', which is not a program"),
