@@ -179,6 +179,11 @@ def test_a_chapter_downloads_as_a_notebook_without_myst(name):
     assert re.findall(r"\{[\w:-]+\}`|(?:```|:::)\{.*", prose) == []
 
 
+def straight(text):
+    """Without Sphinx's typography."""
+    return " ".join(re.sub(r"[\u2018\u2019\u201c\u201d'\"]", "'", text).replace("…", "...").split())
+
+
 @pytest.mark.parametrize("name", [name for name in PAGES if soup(SITE / name).select(".cell")])
 def test_a_download_has_the_pages_numbers_and_references(name):
     notebook = nbformat.read(SITE / "_sources" / name.replace(".html", ".ipynb"), as_version=4)
@@ -186,11 +191,11 @@ def test_a_download_has_the_pages_numbers_and_references(name):
     shown += [
         o.get("data", {}).get("text/markdown", "") for c in notebook.cells for o in c.get("outputs", ())
     ]
-    text = " ".join(html.unescape(re.sub("</?span>", "", " ".join(shown))).split())
+    text = straight(html.unescape(re.sub("</?span>", "", " ".join(shown))))
     marks = soup(SITE / name).article.select(
         ".pasted-text, .caption-number, .std-numref, a[href*='#equation-']"
     )
-    assert [mark.text for mark in marks if " ".join(mark.text.strip("#").split()) not in text] == []
+    assert [mark.text for mark in marks if straight(mark.text) not in text] == []
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if soup(SITE / name).select(".exercise")])
