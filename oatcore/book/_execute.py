@@ -186,7 +186,18 @@ def _tidy(notebook: NotebookNode, seconds: float) -> None:
         for key in ("papermill", "execution"):
             cell.metadata.pop(key, None)
         if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+            cell.outputs = _joined([output for output in cell.outputs if output.get("name") != "stderr"])
     data, metadata = glue_record("run_time", run_time(seconds))
     record = v4.new_output("display_data", data, metadata=metadata)
     notebook.cells.append(v4.new_code_cell(outputs=[record], metadata={"tags": ["remove-cell"]}))
+
+
+def _joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """Printed text arrives in pieces as chance has it, and the page would put a blank line between them."""
+    joined: list[NotebookNode] = []
+    for output in outputs:
+        if joined and output.output_type == joined[-1].output_type == "stream":
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined

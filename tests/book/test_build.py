@@ -14,6 +14,7 @@ from filelock import FileLock
 
 from oatcore import InputError, book
 from oatcore._support.resources import ROOT
+from oatcore.book._execute import _joined
 from oatcore.book._pdf import find_browser
 from oatcore.cli import main
 
@@ -229,9 +230,8 @@ def test_after_papermill_the_download_tells_of_that_run(first_build, tmp_path):
     timed = re.compile(r"It ran for \d+ (s|min)\.")
     assert timed.sub("", prose(tmp_path / "again.ipynb")) == timed.sub("", expected)
     cells = nbformat.read(tmp_path / "again.ipynb", as_version=4).cells
-    assert [o.text for cell in cells for o in cell.get("outputs", ()) if o.get("name") == "stdout"] == [
-        "twice is 10.0\n"
-    ]
+    printed = [o.text for cell in cells for o in cell.get("outputs", ()) if o.get("name") == "stdout"]
+    assert "".join(printed) == "twice is 10.0\n"
     assert all(cell.metadata.jupyter.source_hidden for cell in cells if "book.prose" in cell.source)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["again.ipynb", "first.ipynb"]
 
@@ -324,6 +324,11 @@ def test_a_failure_stops_the_other_chapters(tmp_path, monkeypatch, capsys):
     assert not (tmp_path / "finished").exists()
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
     assert "working" in capsys.readouterr().err
+
+
+def test_text_that_was_printed_in_pieces_is_joined():
+    pieces = [nbformat.v4.new_output("stream", text=text) for text in ("a\n", "b", "c\n")]
+    assert [output.text for output in _joined(pieces)] == ["a\nbc\n"]
 
 
 def test_a_chapter_inherits_nothing_from_the_one_before(tmp_path):
