@@ -14,7 +14,7 @@ from numpydoc.docscrape import NumpyDocString
 import oatcore as oat
 
 # Their docstrings are still to be written.
-PENDING = tuple(f"oatcore.{name}" for name in ["book", "studies"])
+PENDING = ("oatcore.studies.laboratory", "oatcore.studies.noisy", "oatcore.studies.scorecard")
 
 
 def documented():

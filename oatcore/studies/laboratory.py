@@ -41,6 +41,7 @@ class Laboratory(Study):
 
     @property
     def view(self) -> View:
+        """The plane, the line and the ROIs at which images are scored."""
         return self.twin.view
 
     @classmethod
