@@ -135,7 +135,7 @@ def choose_beta(
             detectors < _FEWEST_DETECTORS
         ),
         f"the misfit is alike in neighbouring detectors (correlation {correlation:.2f}), "
-        "so much of it is not noise but signal that the model lacks": correlation > _MOST_CORRELATION,
+        "so much of it is not noise but signal that the image lacks": correlation > _MOST_CORRELATION,
     }
     return BetaChoice(float(f"{beta:.2g}"), tuple(d for d in doubts if doubts[d]), estimate.space.size)
 

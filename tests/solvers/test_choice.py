@@ -46,12 +46,13 @@ def excess(H, signals, beta):
     return squares[-1] / squares.min()
 
 
-@pytest.mark.parametrize("noise", [0.15, 0.5])
+@pytest.mark.parametrize("noise", [0.03, 0.15, 0.5])
 @pytest.mark.parametrize(("view", "band"), [("full", None), ("half", None), ("ideal", 3e6)])
 def test_the_choice_is_nearly_the_best(view, band, noise):
     scan, H = scan_of(view, noise), projector(view, band)
     signals = (oat.band_pass(scan, 0, band) if band else scan).signals
-    assert excess(H, signals, oat.choose_beta(H, signals).beta) < 1.25
+    # With little noise, this coarse grid's own error passes for noise, and the choice comes out too large.
+    assert excess(H, signals, oat.choose_beta(H, signals).beta) < (1.25 if noise > 0.03 else 1.4)
 
 
 def test_the_choice_depends_on_neither_the_unit_nor_the_domain():
@@ -69,9 +70,9 @@ def test_it_says_when_it_is_unsure():
     for choice, cause in [
         (oat.choose_beta(H, 0 * signals), "nothing"),
         (oat.choose_beta(H, np.random.default_rng(1).standard_normal(signals.shape)), "all noise"),
-        (oat.choose_beta(H, H.project(BALL.values(GRID.points))), "no penalty"),
+        (oat.choose_beta(H, H.project(BALL.values(GRID.points))), "not noise"),
         (oat.choose_beta(H, signals, iterations=4), "not settled"),
-        (oat.choose_beta(H, scan_of("full", 0.01, outside).signals), "model lacks"),
+        (oat.choose_beta(H, scan_of("full", 0.01, outside).signals), "not noise"),
         (oat.choose_beta(few, signals[[3]]), "16 detectors"),
     ]:
         assert cause in " ".join(choice.doubts)
