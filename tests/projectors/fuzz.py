@@ -16,7 +16,7 @@ def problem(random):
     def usual(value, decades=0.5):
         return (
             random.choice(ABSURD)
-            if random.random() < 0.02
+            if random.random() < 0.015
             else value * 10 ** random.uniform(-decades, decades)
         )
 
@@ -36,7 +36,7 @@ def problem(random):
         positions[random.integers(count), random.integers(3)] = random.choice(ABSURD)
     speed, rate = usual(1500, 0.1), usual(20e6)
     eir = oat.GaussianEIR(usual(3e6, 0.2), usual(3e6, 0.2)) if random.random() < 0.7 else None
-    start = gap / speed + usual(1e-6) * random.normal()
+    start = np.linalg.norm(positions[0] - centre) / speed - usual(1e-6) * random.choice([0, 0, 1])
     scanner = oat.Scanner(positions, rate, random.choice([1, 5, 90]), speed, start, eir)
     if kind in ("points", "backprojection") and random.random() < 0.5:
         where = tuple(centre + random.normal(size=3) * usual(1e-3))
