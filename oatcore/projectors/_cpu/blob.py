@@ -2,7 +2,7 @@
 
 Points come in compact bricks. ``points[brick]`` has rows of x, y, z and their squared length, all from the
 brick's centre, and ``bricks[brick]`` is that centre and the brick's radius. A row of ``detectors`` is a
-position, its distance R from the grid's centre, and the bin in which R falls. A body stretches each
+position, its distance R from the grid's centre, and the bin in which R falls. A body relatives each
 distance by a share of itself before it is binned.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oatcore._support.compiled import kernel, specialised
-from oatcore.projectors._cpu.body import stretch_brick, tables_for
+from oatcore.projectors._cpu.body import BRICK, stretch_brick, tables_for
 from oatcore.projectors._cpu.lanes import (
     accumulate,
     add,
@@ -23,7 +23,6 @@ from oatcore.projectors._cpu.lanes import (
     store,
 )
 
-_BRICK = 256
 _DETECTORS_AT_ONCE = 4
 _SINGLE_LANE_DETECTORS = 16
 _UNROLLED = 8
@@ -43,15 +42,15 @@ class DistanceBinning:
         self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray, body: NDArray
     ) -> None:
         ordered = np.concatenate(_split_into_bricks(half_steps))
-        spare = ((0, -len(ordered) % _BRICK), (0, 0))
+        spare = ((0, -len(ordered) % BRICK), (0, 0))
         # The last brick is filled up with points that no grid has, and that the kernels see on its last one.
         padded = np.pad(ordered, spare, constant_values=_NOWHERE), np.pad(ordered, spare, mode="edge")
         # In strides, since neighbours often share a bin, and the second would wait for the first.
-        strided = np.arange(len(padded[0])).reshape(-1, _UNROLLED, _BRICK // _UNROLLED).mT.ravel()
+        strided = np.arange(len(padded[0])).reshape(-1, _UNROLLED, BRICK // _UNROLLED).mT.ravel()
         self.half_steps = padded[0][strided]
-        points = (padded[1][strided] * half_cell).reshape(-1, _BRICK, 3).transpose(0, 2, 1)
+        points = (padded[1][strided] * half_cell).reshape(-1, BRICK, 3).transpose(0, 2, 1)
         centres = (points.min(axis=2) + points.max(axis=2)) / 2
-        self._points = aligned_zeros((len(points), 4, _BRICK), detectors.dtype)
+        self._points = aligned_zeros((len(points), 4, BRICK), detectors.dtype)
         self._points[:, :3] = points - centres[..., None]
         self._points[:, 3] = (self._points[:, :3] ** 2).sum(axis=1)
         self._bricks = np.column_stack([centres, np.sqrt(self._points[:, 3].max(axis=1))])
@@ -60,23 +59,23 @@ class DistanceBinning:
     def forward(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
         geometry = self._points, self._bricks, self._detectors[slab], self._body
         if values.shape[1] == 1:
-            _scatter_one(*geometry, values.reshape(-1, _BRICK), histograms)
+            _scatter_one(*geometry, values.reshape(-1, BRICK), histograms)
         else:
             _scatter(*geometry, values, histograms, lanes_of(values))
 
     def adjoint(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
         geometry = self._points, self._bricks, self._detectors[slab], self._body
         if values.shape[1] == 1:
-            _gather_one(*geometry, values.reshape(-1, _BRICK), histograms)
+            _gather_one(*geometry, values.reshape(-1, BRICK), histograms)
         else:
             _gather(*geometry, values, histograms, lanes_of(values))
 
 
 def _split_into_bricks(steps: NDArray[np.int32]) -> list[NDArray[np.int32]]:
     """Halve the longest side again and again, so that only the last brick is not full."""
-    if len(steps) <= _BRICK:
+    if len(steps) <= BRICK:
         return [steps]
-    lower = -(-len(steps) // _BRICK) // 2 * _BRICK
+    lower = -(-len(steps) // BRICK) // 2 * BRICK
     steps = steps[np.argsort(steps[:, np.argmax([np.ptp(column) for column in steps.T])], kind="stable")]
     return _split_into_bricks(steps[:lower]) + _split_into_bricks(steps[lower:])
 
@@ -89,11 +88,15 @@ def _expansion(
     detectors: NDArray,
     detector: int,
     body: tuple,
-    stretches: NDArray,
+    relatives: NDArray,
 ) -> tuple:
-    """The brick's centre seen from the detector: twice its offset, its distance and bin, and if it is far."""
+    """The brick's centre seen from the detector: twice its offset, its distance and bin, and if it is far.
+
+    The thirds of ``relatives`` get each point's stretch, its distance beyond the centre's as a share of that
+    if the brick is far, and scratch.
+    """
     if len(body[0]):
-        stretch_brick(points, bricks, brick, detectors, detector, body, stretches)
+        stretch_brick(points, bricks, brick, detectors, detector, body, relatives)
     cx, cy, cz, reach = bricks[brick, 0], bricks[brick, 1], bricks[brick, 2], bricks[brick, 3]
     sx, sy, sz, radius = (
         detectors[detector, 0],
@@ -108,6 +111,20 @@ def _expansion(
     small = reach * (2 * distance + reach) / (distance * distance)
     is_far = points.itemsize == 4 and small < 0.1 and 7 / 256 * small**5 * distance < _SERIES_ERROR
     real = points.dtype.type
+    if is_far:
+        # The series of the square root needs no division. In a loop of its own, more points are in flight.
+        scale = 1 / (distance * distance)
+        ex, ey, ez, own = real(2 * x * scale), real(2 * y * scale), real(2 * z * scale), real(scale)
+        for j in range(BRICK):
+            e = (
+                own * points[brick, 3, j]
+                + ex * points[brick, 0, j]
+                + ey * points[brick, 1, j]
+                + ez * points[brick, 2, j]
+            )
+            relatives[BRICK + j] = e * (
+                real(1 / 2) + e * (real(-1 / 8) + e * (real(1 / 16) + e * real(-5 / 128)))
+            )
     return (
         real(2 * x),
         real(2 * y),
@@ -119,18 +136,12 @@ def _expansion(
 
 
 @specialised
-def _locate(points: NDArray, brick: int, j: int, expansion: tuple, stretches: NDArray, is_far: bool) -> tuple:
+def _locate(points: NDArray, brick: int, j: int, expansion: tuple, relatives: NDArray, is_far: bool) -> tuple:
     """The bin below a point's distance d, and the weights of that bin and the next."""
     x, y, z, centre, centre_bin, _ = expansion
-    excess = points[brick, 3, j] + x * points[brick, 0, j] + y * points[brick, 1, j] + z * points[brick, 2, j]
     one = np.float32(1)
     if is_far:
-        # The series of the square root, and of the reciprocal, need no division per point.
-        near = one / centre
-        e = excess * (near * near)
-        relative = e * (
-            np.float32(1 / 2) + e * (np.float32(-1 / 8) + e * (np.float32(1 / 16) + e * np.float32(-5 / 128)))
-        )
+        near, relative = one / centre, relatives[BRICK + j]
         beyond, weight = centre * relative, near * (one - relative * (one - relative * (one - relative)))
     else:
         # From the offsets themselves, since centre^2 + excess can round to below zero near a detector.
@@ -141,8 +152,11 @@ def _locate(points: NDArray, brick: int, j: int, expansion: tuple, stretches: ND
             points[brick, 2, j] + half * z,
         )
         distance = np.sqrt(dx * dx + dy * dy + dz * dz)
+        excess = (
+            points[brick, 3, j] + x * points[brick, 0, j] + y * points[brick, 1, j] + z * points[brick, 2, j]
+        )
         beyond, weight = excess / (distance + centre), one / distance
-    position = centre_bin + beyond + stretches[j] * (centre + beyond)
+    position = centre_bin + beyond + relatives[j] * (centre + beyond)
     below = np.floor(position)
     upper = weight * (position - below)
     return np.int32(below), weight - upper, upper
@@ -153,30 +167,30 @@ def _locate_brick(
     points: NDArray,
     brick: int,
     expansion: tuple,
-    stretches: NDArray,
+    relatives: NDArray,
     bins: NDArray,
     weights: NDArray,
     row: int,
 ) -> None:
     # On its own this loop vectorises; joined to the scatter it would not.
     if expansion[5]:
-        for j in range(_BRICK):
+        for j in range(BRICK):
             bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(
-                points, brick, j, expansion, stretches, True
+                points, brick, j, expansion, relatives, True
             )
     else:
-        for j in range(_BRICK):
+        for j in range(BRICK):
             bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(
-                points, brick, j, expansion, stretches, False
+                points, brick, j, expansion, relatives, False
             )
 
 
 @specialised
 def _fetch_share(values: NDArray, brick: int, detector: int, detectors: int) -> None:
     """While a slab's detectors work through one brick, each fetches its share of the next."""
-    share = _BRICK // detectors + 1
+    share = BRICK // detectors + 1
     for j in range(detector * share, (detector + 1) * share):
-        prefetch(values, (brick * _BRICK + j) * values.shape[1])
+        prefetch(values, (brick * BRICK + j) * values.shape[1])
 
 
 @kernel
@@ -190,25 +204,25 @@ def _scatter(
     lanes: tuple,
 ) -> None:
     width, length = len(lanes), histograms.shape[1]
-    stretches = np.zeros(_BRICK, values.dtype)
-    bins, weights = np.empty((1, _BRICK), np.int32), np.empty((1, 2, _BRICK), values.dtype)
+    relatives = np.zeros(3 * BRICK, values.dtype)
+    bins, weights = np.empty((1, BRICK), np.int32), np.empty((1, 2, BRICK), values.dtype)
     for brick in range(len(points)):
         for detector in range(len(detectors)):
             _fetch_share(values, brick + 1, detector, len(detectors))
             _locate_brick(
                 points,
                 brick,
-                _expansion(points, bricks, brick, detectors, detector, body, stretches),
-                stretches,
+                _expansion(points, bricks, brick, detectors, detector, body, relatives),
+                relatives,
                 bins,
                 weights,
                 0,
             )
-            for j in range(_BRICK):
-                value = load(values, (brick * _BRICK + j) * width, lanes)
+            for j in range(BRICK):
+                value = load(values, (brick * BRICK + j) * width, lanes)
                 at = (detector * length + element(bins, j)) * width
                 accumulate(histograms, at, element(weights, j), value, lanes)
-                accumulate(histograms, at + width, element(weights, _BRICK + j), value, lanes)
+                accumulate(histograms, at + width, element(weights, BRICK + j), value, lanes)
 
 
 @kernel
@@ -222,27 +236,27 @@ def _gather(
     lanes: tuple,
 ) -> None:
     width, length, last = len(lanes), histograms.shape[1], len(detectors) - 1
-    stretches = np.zeros(_BRICK, values.dtype)
-    bins = np.empty((_DETECTORS_AT_ONCE, _BRICK), np.int32)
-    weights = np.empty((_DETECTORS_AT_ONCE, 2, _BRICK), values.dtype)
+    relatives = np.zeros(3 * BRICK, values.dtype)
+    bins = np.empty((_DETECTORS_AT_ONCE, BRICK), np.int32)
+    weights = np.empty((_DETECTORS_AT_ONCE, 2, BRICK), values.dtype)
     for brick in range(len(points)):
         for first in range(0, len(detectors), _DETECTORS_AT_ONCE):
             for row in range(_DETECTORS_AT_ONCE):
                 _fetch_share(values, brick + 1, first + row, len(detectors))
                 expansion = _expansion(
-                    points, bricks, brick, detectors, min(first + row, last), body, stretches
+                    points, bricks, brick, detectors, min(first + row, last), body, relatives
                 )
-                _locate_brick(points, brick, expansion, stretches, bins, weights, row)
+                _locate_brick(points, brick, expansion, relatives, bins, weights, row)
                 if first + row > last:
                     weights[row] = 0
-            for j in range(_BRICK):
-                total = load(values, (brick * _BRICK + j) * width, lanes)
+            for j in range(BRICK):
+                total = load(values, (brick * BRICK + j) * width, lanes)
                 for row in range(_DETECTORS_AT_ONCE):
-                    at = (min(first + row, last) * length + element(bins, row * _BRICK + j)) * width
+                    at = (min(first + row, last) * length + element(bins, row * BRICK + j)) * width
                     lower, upper = load(histograms, at, lanes), load(histograms, at + width, lanes)
-                    total = add_scaled(total, element(weights, 2 * row * _BRICK + j), lower)
-                    total = add_scaled(total, element(weights, (2 * row + 1) * _BRICK + j), upper)
-                store(values, (brick * _BRICK + j) * width, total)
+                    total = add_scaled(total, element(weights, 2 * row * BRICK + j), lower)
+                    total = add_scaled(total, element(weights, (2 * row + 1) * BRICK + j), upper)
+                store(values, (brick * BRICK + j) * width, total)
 
 
 # With one lane, each bin keeps its share for the next bin beside its own, so a point touches memory once.
@@ -251,23 +265,23 @@ def _scatter_one(
     points: NDArray, bricks: NDArray, detectors: NDArray, body: tuple, values: NDArray, histograms: NDArray
 ) -> None:
     length = histograms.shape[1]
-    stretches = np.zeros(_BRICK, values.dtype)
-    bins, shares = np.empty(_BRICK, np.int32), np.empty(2 * _BRICK, values.dtype)
+    relatives = np.zeros(3 * BRICK, values.dtype)
+    bins, shares = np.empty(BRICK, np.int32), np.empty(2 * BRICK, values.dtype)
     for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
         count = min(_SINGLE_LANE_DETECTORS, len(detectors) - first)
         pairs = np.zeros((count, length, 2), values.dtype)
         for brick in range(len(points)):
             for row in range(count):
-                expansion = _expansion(points, bricks, brick, detectors, first + row, body, stretches)
+                expansion = _expansion(points, bricks, brick, detectors, first + row, body, relatives)
                 if expansion[5]:
-                    for j in range(_BRICK):
-                        bins[j], lower, upper = _locate(points, brick, j, expansion, stretches, True)
+                    for j in range(BRICK):
+                        bins[j], lower, upper = _locate(points, brick, j, expansion, relatives, True)
                         shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
                 else:
-                    for j in range(_BRICK):
-                        bins[j], lower, upper = _locate(points, brick, j, expansion, stretches, False)
+                    for j in range(BRICK):
+                        bins[j], lower, upper = _locate(points, brick, j, expansion, relatives, False)
                         shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
-                for start in range(_BRICK // _UNROLLED):
+                for start in range(BRICK // _UNROLLED):
                     for step in range(_UNROLLED):
                         j = _UNROLLED * start + step
                         at = 2 * (row * length + element(bins, j))
@@ -282,24 +296,24 @@ def _gather_one(
     points: NDArray, bricks: NDArray, detectors: NDArray, body: tuple, values: NDArray, histograms: NDArray
 ) -> None:
     length = histograms.shape[1]
-    stretches = np.zeros(_BRICK, values.dtype)
-    bins, weights = np.empty((1, _BRICK), np.int32), np.empty((1, 2, _BRICK), values.dtype)
-    pairs = np.empty(2 * _BRICK, values.dtype)
+    relatives = np.zeros(3 * BRICK, values.dtype)
+    bins, weights = np.empty((1, BRICK), np.int32), np.empty((1, 2, BRICK), values.dtype)
+    pairs = np.empty(2 * BRICK, values.dtype)
     for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
         for brick in range(len(points)):
             for detector in range(first, min(first + _SINGLE_LANE_DETECTORS, len(detectors))):
                 _locate_brick(
                     points,
                     brick,
-                    _expansion(points, bricks, brick, detectors, detector, body, stretches),
-                    stretches,
+                    _expansion(points, bricks, brick, detectors, detector, body, relatives),
+                    relatives,
                     bins,
                     weights,
                     0,
                 )
-                for start in range(_BRICK // _UNROLLED):
+                for start in range(BRICK // _UNROLLED):
                     for step in range(_UNROLLED):
                         j = _UNROLLED * start + step
                         store(pairs, 2 * j, load(histograms, detector * length + element(bins, j), _PAIR))
-                for j in range(_BRICK):
+                for j in range(BRICK):
                     values[brick, j] += weights[0, 0, j] * pairs[2 * j] + weights[0, 1, j] * pairs[2 * j + 1]

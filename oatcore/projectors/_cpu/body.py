@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from oatcore._support.compiled import specialised
 from oatcore.projectors._cpu.lanes import element
 
+BRICK = 256
 
-def tables_for(body: NDArray, points: NDArray[np.float64], detectors: NDArray) -> tuple[NDArray, NDArray]:
+
+def tables_for(body: NDArray, points: NDArray, detectors: NDArray) -> tuple[NDArray, NDArray]:
     """The body with a unit of area added, and the rooms ``[brick, point]`` in it. Both are empty without one.
 
     The points, ``[brick, axis, point]``, are all on one side of the surface.
@@ -36,9 +38,9 @@ def stretch_brick(
     tables: tuple,
     out: NDArray,
 ) -> None:
-    """Set ``out`` to the delay of each point, as a share of its distance."""
+    """Set the first third of ``out`` to the delay of each point, as a share of its distance."""
     body, rooms = tables
-    real, count, squared, curved, unit = points.dtype.type, points.shape[2], body[3] ** 2, body[5], body[6]
+    real, count, squared, curved, unit = points.dtype.type, BRICK, body[3] ** 2, body[5], body[6]
     x, y, z = (
         detectors[detector, 0] - body[0],
         detectors[detector, 1] - body[1],
@@ -50,6 +52,7 @@ def stretch_brick(
     a0, b0 = real((x * x + y * y + z * z - squared) * unit), real((along - squared) * unit)
     vx, vy, vz = real(x * unit), real(y * unit), real(z * unit)
     slowness, nothing, is_inside = real(body[4]), real(0), body[7] > 0
+    # Two short loops keep more points in flight than one long one.
     for j in range(count):
         at, room = 4 * brick * count + j, element(rooms, brick * count + j)
         b = (
@@ -60,7 +63,9 @@ def stretch_brick(
             + vz * element(points, at + 2 * count)
         )
         a = max(a0 + room - real(2) * b, real(1e-18))
-        root = np.sqrt(max(b * b + a * room, nothing))
+        out[j], out[count + j], out[2 * count + j] = a, b, max(b * b + a * room, nothing)
+    for j in range(count):
+        a, b, root = out[j], out[count + j], np.sqrt(out[2 * count + j])
         # Both ends of a line from outside are outside, so it holds a whole chord or none of it.
         inside = root - b if is_inside else (root + root if (b < 0) & (-b < a) else nothing)
         out[j] = slowness * min(inside, a) / a
