@@ -86,9 +86,7 @@ def iteration(make, scanner, grid, repeats):
     H = make(scanner, grid, device="cpu")
     setup = clock() - start
     signals = np.random.default_rng(0).random(H.signal_shape, dtype=np.float32)
-    oat.cg(
-        H, signals, iterations=repeats + 1, tolerance=0, callback=lambda *_: ticks.append(clock())
-    )
+    oat.cg(H, signals, iterations=repeats + 1, tolerance=0, callback=lambda *_: ticks.append(clock()))
     return H.method, np.diff(ticks).min(), scanner.detectors * grid.size, setup
 
 

@@ -255,7 +255,8 @@ class ButterworthEIR(EIR):
     def _low_pass_poles(self) -> NDArray[np.complex128]:
         """In hertz, on a circle whose radius is the band's width at -3 dB."""
         n = self.order
-        return (self.high - self.low) / 3 ** (0.5 / n) * np.exp(0.5j * np.pi * (2 * np.arange(n) + n + 1) / n)
+        turns = np.exp(0.5j * np.pi * (2 * np.arange(n) + n + 1) / n, dtype=np.complex128)
+        return np.multiply((self.high - self.low) / 3 ** (0.5 / n), turns)
 
 
 def _require_band(low: float, high: float) -> None:

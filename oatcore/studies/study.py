@@ -57,7 +57,7 @@ class Study(ABC):
         InputError
             If the study has no such parameter, or its value is bad.
         """
-        makers = {"paper": cls, "class": cls._class, "quick": cls._quick}
+        makers: dict[str, Any] = {"paper": cls, "class": cls._class, "quick": cls._quick}
         study: Any = makers[checks.one_of("the profile", profile, PROFILES)]()
         if unknown := sorted(set(changes) - set(study.parameters)):
             raise InputError(
