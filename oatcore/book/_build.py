@@ -73,7 +73,7 @@ def build(
 
     output = _output.Output(Path(out))
     with output.workspace() as work, _render.renderer() as render:
-        executed = _execute.execute(notebooks, values, work / "artefacts", jobs)
+        executed = _execute.execute(notebooks, values, work, jobs)
         fresh = {name: executed.get(name) or contents.text(name) for name in names}
         # Citations need the page that lists them.
         pages = output.earlier_pages(contents) | {"references": contents.text("references")} | fresh

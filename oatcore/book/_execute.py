@@ -22,6 +22,7 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode, v4
 from tqdm import tqdm
 
+from oatcore._support.sharing import SHARED_VARIABLE
 from oatcore.book._exercises import add_trials, judge_trials
 from oatcore.book._live import run_time
 from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
@@ -37,12 +38,17 @@ __import__("gc").collect();"""
 
 
 def execute(
-    notebooks: Mapping[str, NotebookNode], values: Mapping[str, dict[str, Any]], artefacts: Path, jobs: int
+    notebooks: Mapping[str, NotebookNode], values: Mapping[str, dict[str, Any]], work: Path, jobs: int
 ) -> dict[str, NotebookNode]:
     """The notebooks after running with their values. The first failure stops them all."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     kernels = _Kernels(
-        {**_thread_limits(min(jobs, len(notebooks))), **os.environ, ARTEFACTS_VARIABLE: str(artefacts)}
+        {
+            **_thread_limits(min(jobs, len(notebooks))),
+            **os.environ,
+            ARTEFACTS_VARIABLE: str(work / "artefacts"),
+            SHARED_VARIABLE: str(work),
+        }
     )
     executed = {}
     with (

@@ -9,6 +9,7 @@ from scipy import integrate, linalg, sparse
 from scipy.spatial import KDTree
 
 from oatcore._support import checks, memory
+from oatcore._support.sharing import shared
 from oatcore.basis import Basis, KaiserBessel, RadialBasis, Trilinear
 from oatcore.grids import Grid
 from oatcore.projectors import MODELS, BlobProjector, Projector, TrilinearProjector
@@ -174,9 +175,12 @@ def spectra(
         scale = 1 / checks.positive("a refinement", refinement)
         sizes = {name: scale * getattr(simulation, name) for name in ("spacing", "cell_size", "blob_radius")}
         for model in MODELS:
-            projector = one_detector_projector(model, replace(simulation, **sizes), device)
-            found[model, refinement] = singular_values(projector)
+            found[model, refinement] = shared(_spectrum, model, replace(simulation, **sizes), device)
     return found
+
+
+def _spectrum(model: str, simulation: Simulation, device: str) -> NDArray[np.float64]:
+    return singular_values(one_detector_projector(model, simulation, device))
 
 
 def _overlap(basis: RadialBasis, distance: float) -> float:
