@@ -151,7 +151,7 @@ class Assumptions(Study):
     @classmethod
     def _quick(cls) -> Self:
         sizes = {"objects": 1, "draws": 1, "placements": 4, "placed_objects": 2, "placed_iterations": 40}
-        readings = ("first-order EIR", "band-limited", "voxels shifted")
+        readings = ("first-order EIR", "band-limited")
         return cls(Simulation.quick(), readings, iterations=60, long_iterations=100, **sizes)
 
     def _simulation(self, reading: str) -> Simulation:

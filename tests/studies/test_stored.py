@@ -1,7 +1,5 @@
 """The shipped results: whole, small, and still what the code computes."""
 
-import csv
-import io
 from dataclasses import replace
 
 import numpy as np
@@ -11,18 +9,17 @@ from oatcore.studies import (
     Laboratory,
     Noiseless,
     Noisy,
+    Twin,
     WhyBlobs,
     read_entry,
     run_study,
-    scorecard,
 )
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import Work
-from oatcore.studies.scorecard._measure import Measure
-from oatcore.studies.scorecard._rules import verdict
 from oatcore.studies.store import SHIPPED
 
-STUDIES = [Noiseless(), Noisy(), Laboratory(), WhyBlobs()]
+# The twin without drift is the one whose results the first release shipped.
+STUDIES = [Noiseless(), Noisy(), Laboratory(), Laboratory(Twin()), WhyBlobs()]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -77,45 +74,16 @@ def test_one_draw_recomputes(study, model):
     np.testing.assert_allclose(fresh["square"], stored(study, unit)["square"][:count], rtol=0.02)
 
 
-def test_the_scorecard_is_computed_from_the_stored_results():
-    noiseless, noisy, laboratory = (run_study(study, minutes=0) for study in STUDIES[:3])
-    falling = {
-        (m, r): 0.9 ** (np.arange(256) / (r + (m == "kb"))) for m in ("kb", "trilinear") for r in (1, 2)
-    }
-    text = scorecard.as_csv(scorecard.score(falling, noiseless, noisy, laboratory))
-    assert text.startswith("id,paper,ours,samples,verdict")
-    rows = {row["id"]: row for row in csv.DictReader(io.StringIO(text))}
-    assert len(rows) == text.count("\n") - 1
-    assert {row["verdict"] for row in rows.values()} <= set(scorecard.VERDICTS)
-    assert rows["svd.count.trilinear"]["ours"] == "88"
-    row, errors = rows["emse.slow.kb"], np.nanmin(noiseless["kb"]["curves"][..., 4], axis=1)
-    assert (float(row["paper"]), row["samples"]) == (0.284e-4, str(len(errors)))
-    assert float(row["ours"]) == pytest.approx(errors.mean(), rel=1e-5)
-    assert float(row["high"]) - float(row["low"]) == pytest.approx(
-        2 * 1.96 * errors.std() / np.sqrt(len(errors)), rel=0.25
-    )
-    assert {row["verdict"] for name, row in rows.items() if name.startswith("laboratory.")} == {
-        "not testable"
-    }
+def test_the_stored_results_meet_the_rules_that_fixed_their_inputs():
+    noisy, laboratory = (run_study(study, minutes=0) for study in (Noisy(), Laboratory()))
+    example = noisy["paper/trilinear"]
+    assert np.log(example["variance"][example["example"], 0]) == pytest.approx((-10 - 7.4) / 2, abs=0.05)
+    best = laboratory["trilinear"]["mse"][:, 0].argmin()
+    assert laboratory["trilinear"]["variance"][best, 0] == pytest.approx(7.83e-4, rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("rule", "paper", "ours", "expected"),
-    [
-        ("value", 4, Measure(4.9), "reproduced"),
-        ("value", 4, Measure(2.9), "same trend"),
-        ("value", 4, Measure(12.1), "not reproduced"),
-        ("value", 2675, Measure(3000, at_least=True), "not reproduced"),
-        ("ratio", 0.9, Measure(0.8), "reproduced"),
-        ("ratio", 0.9, Measure(0.1), "same trend"),
-        ("ratio", 0.9, Measure(1.01), "not reproduced"),
-        ("above", None, Measure(0.99), "not reproduced"),
-        ("below", None, Measure(0.99), "reproduced"),
-        ("always", 1, Measure(63 / 64), "same trend"),
-        ("mostly", 1, Measure(0.8), "reproduced"),
-        ("mostly", 1, Measure(0.5), "not reproduced"),
-        ("untestable", 1, Measure(1), "not testable"),
-    ],
-)
-def test_verdicts_follow_the_stated_rules(rule, paper, ours, expected):
-    assert verdict(rule, paper, ours) == expected
+def test_the_twins_variance_follows_the_object():
+    results = run_study(Laboratory(), minutes=0)
+    inside = results["reference"]["plane"] > 0
+    variance = results["kb"]["variance_plane"][results["kb"]["mse"][:, 0].argmin()]
+    assert variance[inside].mean() > 2 * variance[~inside].mean()

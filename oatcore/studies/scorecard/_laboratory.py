@@ -7,11 +7,12 @@ from scipy import ndimage
 from oatcore.projectors import MODELS
 from oatcore.studies.running import Results
 from oatcore.studies.scorecard._measure import Measure, bootstrapped, share
-from oatcore.studies.trade_off import at_equal_variance, estimate_curve, optimal_betas
+from oatcore.studies.trade_off import at_equal_variance, estimate_curve, optimal_betas, plane_errors
 
 
-def measures(results: Results) -> dict[str, Measure]:
-    repeats, chosen, reference = results.study.repeats, optimal_betas(results), results["reference"]
+def measures(results: Results, against: str = "fine") -> dict[str, Measure]:
+    repeats, chosen, truth = results.study.repeats, optimal_betas(results, against), results["reference"]
+    errors = [plane_errors(results, model, against)[chosen[model]] for model in MODELS]
     found = _costs(results)
 
     def both(name: str) -> list[NDArray]:
@@ -24,22 +25,20 @@ def measures(results: Results) -> dict[str, Measure]:
         return Measure(float(kb / trilinear), repeats)
 
     shares = [results[model]["variance_shares"][:, chosen[model], 0] for model in MODELS]
-    for model, beta, mse, variances in zip(MODELS, both("betas"), both("mse"), shares, strict=True):
+    for model, beta, mse, variances in zip(MODELS, both("betas"), errors, shares, strict=True):
         found[f"laboratory.beta.{model}"] = Measure(float(beta))
-        found[f"laboratory.mse.{model}"] = Measure(float(mse[0]), repeats)
+        found[f"laboratory.mse.{model}"] = Measure(float(mse), repeats)
         found[f"laboratory.variance.{model}"] = mean(variances)
     for region, letter in enumerate("ab", start=1):
         found[f"laboratory.value.{letter}"] = mean(results["kb"]["estimates"][:, chosen["kb"], region])
-        order = at_equal_variance(
-            estimate_curve(results, "kb", region), estimate_curve(results, "trilinear", region)
-        )
+        order = at_equal_variance(*(estimate_curve(results, model, region, against) for model in MODELS))
         found[f"laboratory.order.{letter}"] = share(order < 1)
 
     edge = max(1, round(results.study.twin.cell_size / results.study.view.spacing))
-    within = ndimage.binary_erosion(reference["line"] > 0, iterations=edge)
-    variance, inside = both("variance_plane")[0], reference["plane"] > 0
+    within = ndimage.binary_erosion(truth["line"] > 0, iterations=edge)
+    variance, inside = both("variance_plane")[0], truth["plane"] > 0
     return found | {
-        "laboratory.mse.ratio": ratio(*(mse[0] for mse in both("mse"))),
+        "laboratory.mse.ratio": ratio(*errors),
         "laboratory.variance.ratio": bootstrapped(
             lambda j: shares[0][j].mean() / shares[1][j].mean(), repeats
         ),
@@ -47,7 +46,7 @@ def measures(results: Results) -> dict[str, Measure]:
             *(np.mean(ndimage.laplace(plane) ** 2) for plane in both("mean_plane"))
         ),
         "laboratory.profile": ratio(
-            *(np.mean((line - reference["line"])[within] ** 2) for line in both("mean_line"))
+            *(np.mean((line - results[against]["line"])[within] ** 2) for line in both("mean_line"))
         ),
         "laboratory.pattern": ratio(variance[inside].mean(), variance[~inside].mean()),
     }

@@ -12,12 +12,13 @@ _RESAMPLES = 2000
 
 @dataclass(frozen=True)
 class Measure:
-    """``at_least`` marks a count that was cut off before it was reached."""
+    """``at_least`` marks a count that was cut off, and ``unconverged`` a value from such a run's end."""
 
     value: float
     samples: int = 1
     interval: tuple[float, float] | None = None
     at_least: bool = False
+    unconverged: bool = False
 
 
 def share(holds: ArrayLike, *, random: bool = False) -> Measure:
@@ -25,19 +26,19 @@ def share(holds: ArrayLike, *, random: bool = False) -> Measure:
     cases = np.ravel(holds)
     if not cases.size:
         return Measure(np.nan, 0)
-    interval = stats.binomtest(int(cases.sum()), cases.size).proportion_ci(method="wilson")
-    return Measure(
-        float(cases.mean()), cases.size, (float(interval.low), float(interval.high)) if random else None
-    )
+    if not random:
+        return Measure(float(cases.mean()), cases.size)
+    low, high = stats.binomtest(int(cases.sum()), cases.size).proportion_ci(method="wilson")
+    return Measure(float(cases.mean()), cases.size, (float(low), float(high)))
 
 
 def bootstrapped(
-    statistic: Callable[[NDArray[np.intp]], float], count: int, resamples: int = _RESAMPLES
+    statistic: Callable[[NDArray[np.intp]], float], count: int, *, random: bool = True
 ) -> Measure:
     """A statistic of ``count`` members, given as a function of their indices, with a percentile interval."""
     members = np.arange(count)
-    result = stats.bootstrap(
-        (members,), statistic, n_resamples=resamples, method="percentile", vectorized=False, random_state=0
-    )
-    low, high = np.nanpercentile(result.bootstrap_distribution, (2.5, 97.5))
+    if not random:
+        return Measure(float(statistic(members)), count)
+    resamples = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
+    low, high = np.nanpercentile([statistic(resample) for resample in resamples], (2.5, 97.5))
     return Measure(float(statistic(members)), count, (float(low), float(high)))

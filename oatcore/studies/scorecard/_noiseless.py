@@ -1,42 +1,48 @@
 """Our side of the claims about noiseless data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from oatcore.projectors import MODELS
 from oatcore.solvers import cg
+from oatcore.studies._features import FEATURES, plane_features
 from oatcore.studies._units.descent import SETTLED
-from oatcore.studies.regions import REGIONS, plane_points
+from oatcore.studies.regions import REGIONS
 from oatcore.studies.running import Results
 from oatcore.studies.scorecard._measure import Measure, bootstrapped, share
-from oatcore.studies.simulation import PROFILE_Y, Simulation
+from oatcore.studies.simulation import Simulation
+from oatcore.studies.store import Arrays
 
-_SMALL_SPHERE = 8
 _MISFIT_ITERATIONS = 20
 
 
 def measures(results: Results) -> dict[str, Measure]:
-    found = _long_run(results) | _best_planes(results) | {"converged.monotonic": _misfit_falls()}
+    runs = [results[model] for model in MODELS]
+    found = long_run(runs, results.study.tolerance) | {"converged.monotonic": _misfit_falls()}
+    found |= best_planes(
+        [run["mse"][:, 0].argmin() for run in runs],
+        [run["mse"][:, 0].min() for run in runs],
+        [plane_features(results.study.simulation, run["best"]) for run in runs],
+    )
     for index, region in enumerate(REGIONS):
-        found |= _table_cells(region, *(results[model]["least_mse"][:, index] for model in MODELS))
-    growth = [_growth(results[model]["curves"][..., 0], results.study.patience) for model in MODELS]
+        found |= table_cells(region, *(run["least_mse"][:, index] for run in runs), random=True)
+    growth = [_growth(run["curves"][..., 0], results.study.patience) for run in runs]
     return found | {"objects.growth": share(growth[1] > growth[0], random=True)}
 
 
-def _table_cells(region: str, kb: NDArray, trilinear: NDArray) -> dict[str, Measure]:
-    def cells(model: str, errors: NDArray) -> dict[str, Measure]:
-        return {
-            f"emse.{region}.{model}": bootstrapped(lambda j: errors[j].mean(), len(errors)),
-            f"spread.{region}.{model}": bootstrapped(lambda j: errors[j].std(ddof=1), len(errors)),
-        }
-
-    return {
-        **cells("kb", kb),
-        **cells("trilinear", trilinear),
-        f"advantage.{region}": bootstrapped(lambda j: kb[j].mean() / trilinear[j].mean(), len(kb)),
-        f"objects.{region}": share(kb < trilinear, random=True),
+def table_cells(region: str, kb: NDArray, trilinear: NDArray, *, random: bool = False) -> dict[str, Measure]:
+    """Table II's row for a region, from each object's least MSE."""
+    statistics = {
+        f"emse.{region}.kb": lambda j: kb[j].mean(),
+        f"emse.{region}.trilinear": lambda j: trilinear[j].mean(),
+        f"spread.{region}.kb": lambda j: kb[j].std(ddof=1),
+        f"spread.{region}.trilinear": lambda j: trilinear[j].std(ddof=1),
+        f"advantage.{region}": lambda j: kb[j].mean() / trilinear[j].mean(),
     }
+    found = {name: bootstrapped(statistic, len(kb), random=random) for name, statistic in statistics.items()}
+    return found | {f"objects.{region}": share(kb < trilinear, random=random)}
 
 
 def _growth(curves: NDArray, iterations: int) -> NDArray[np.float64]:
@@ -45,20 +51,18 @@ def _growth(curves: NDArray, iterations: int) -> NDArray[np.float64]:
     return curves[np.arange(len(curves)), later] / np.nanmin(curves, axis=1)
 
 
-def _long_run(results: Results) -> dict[str, Measure]:
-    found, errors = {}, [results[model]["mse"] for model in MODELS]
-    for model, mse in zip(MODELS, errors, strict=True):
-        is_cut_off = bool(results[model]["residuals"][-1] > results.study.tolerance)
+def long_run(runs: Sequence[Arrays], tolerance: float) -> dict[str, Measure]:
+    """The claims about realisation 0's run to the stopping residual, from each model's."""
+    found, errors = {}, [run["mse"] for run in runs]
+    cut_off = [bool(run["residuals"][-1] > tolerance) for run in runs]
+    for model, mse, is_cut_off in zip(MODELS, errors, cut_off, strict=True):
         found[f"converged.iterations.{model}"] = Measure(len(mse) - 1, at_least=is_cut_off)
-        found[f"converged.mse.{model}"] = Measure(float(mse[-1, 0]))
-        found[f"best.iteration.{model}"] = Measure(int(mse[:, 0].argmin()))
-        found[f"best.mse.{model}"] = Measure(float(mse[:, 0].min()))
-    for kind in ("converged", "best"):
-        found[f"{kind}.mse.ratio"] = Measure(
-            found[f"{kind}.mse.kb"].value / found[f"{kind}.mse.trilinear"].value
-        )
+        found[f"converged.mse.{model}"] = Measure(float(mse[-1, 0]), unconverged=is_cut_off)
+    found["converged.mse.ratio"] = Measure(
+        float(errors[0][-1, 0] / errors[1][-1, 0]), unconverged=any(cut_off)
+    )
     shared = min(map(len, errors))
-    kb, trilinear = (results[model]["residuals"][1:shared] for model in MODELS)
+    kb, trilinear = (run["residuals"][1:shared] for run in runs)
     growth, best = (
         [mse[shared - 1] / mse[:shared].min(axis=0) for mse in errors],
         [m.argmin(axis=0) for m in errors],
@@ -71,27 +75,13 @@ def _long_run(results: Results) -> dict[str, Measure]:
     }
 
 
-def _best_planes(results: Results) -> dict[str, Measure]:
-    simulation: Simulation = results.study.simulation
-    axis, phantom = simulation.display_axis, simulation.phantom()
-    points, small = plane_points(axis), phantom.spheres[_SMALL_SPHERE]
-    # Inside the object, and three voxels clear of every edge but sphere 1's slow one.
-    depths = [s.radius - np.linalg.norm(points - s.centre, axis=-1) for s in phantom.spheres]
-    smooth = (depths[0] > 0) & (np.abs([depths[0], *depths[2:]]) > 3 * simulation.spacing).all(axis=0)
-    row, near = np.abs(axis - PROFILE_Y).argmin(), np.abs(axis - small.centre[0]) < 2 * small.radius
-    angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    rim = np.array(small.centre)[:2, None] + small.radius * np.array([np.cos(angles), np.sin(angles)])
-
-    def features(plane: NDArray) -> NDArray[np.float64]:
-        on_rim = ndimage.map_coordinates(plane, (rim - axis[0]) / (axis[1] - axis[0]), order=1)
-        ripple = np.mean((plane[smooth] - phantom.values(points[smooth])) ** 2)
-        return np.array([ripple, plane[near, row].max(), on_rim.std()])
-
-    ratios = features(results["kb"]["best"]) / features(results["trilinear"]["best"])
-    return {
-        f"best.{name}": Measure(float(r))
-        for name, r in zip(("ripple", "overshoot", "roundness"), ratios, strict=True)
-    }
+def best_planes(iterations: Sequence, errors: Sequence, features: Sequence[NDArray]) -> dict[str, Measure]:
+    """The claims about realisation 0's best plane, from each model's iteration, MSE and features."""
+    found = {"best.mse.ratio": errors[0] / errors[1]}
+    for model, iteration, error in zip(MODELS, iterations, errors, strict=True):
+        found |= {f"best.iteration.{model}": iteration, f"best.mse.{model}": error}
+    found |= {f"best.{name}": ratio for name, ratio in zip(FEATURES, features[0] / features[1], strict=True)}
+    return {name: Measure(float(value)) for name, value in found.items()}
 
 
 def _misfit_falls() -> Measure:

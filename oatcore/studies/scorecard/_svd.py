@@ -14,9 +14,11 @@ from oatcore.studies.svd import THRESHOLD
 _MIDDLE = slice(69, 130)
 
 
-def measures(spectra: Mapping[tuple[str, float], NDArray[np.float64]]) -> dict[str, Measure]:
+def measures(
+    spectra: Mapping[tuple[str, float], NDArray[np.float64]], threshold: float = THRESHOLD
+) -> dict[str, Measure]:
     normalised = {key: values / values[0] for key, values in spectra.items()}
-    counts = {key: int((values > THRESHOLD).sum()) for key, values in normalised.items()}
+    counts = {key: int((values > threshold).sum()) for key, values in normalised.items()}
     kept = {refinement: counts["trilinear", refinement] for refinement in (1, 2)}
     paper = Simulation()
     points = paper.grid("trilinear").size
