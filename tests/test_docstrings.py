@@ -13,9 +13,6 @@ from numpydoc.docscrape import NumpyDocString
 
 import oatcore as oat
 
-# Their docstrings are still to be written.
-PENDING = ("oatcore.studies.laboratory", "oatcore.studies.noisy", "oatcore.studies.scorecard")
-
 
 def documented():
     """Each public function, class, method and property once, under the module that defines it."""
@@ -71,12 +68,7 @@ def _default_faults(name, default, entry):
 
 
 def test_every_public_function_and_class_is_described():
-    faults = [
-        f"{name} {fault}"
-        for name, value in documented()
-        if not name.startswith(PENDING)
-        for fault in faults_of(value)
-    ]
+    faults = [f"{name} {fault}" for name, value in documented() for fault in faults_of(value)]
     assert not faults, "\n".join(sorted(faults))
 
 

@@ -22,7 +22,6 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode, v4
 from tqdm import tqdm
 
-from oatcore._support.sharing import SHARED_VARIABLE
 from oatcore.book._exercises import add_trials, judge_trials
 from oatcore.book._live import run_time
 from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
@@ -47,7 +46,6 @@ def execute(
             **_thread_limits(min(jobs, len(notebooks))),
             **os.environ,
             ARTEFACTS_VARIABLE: str(work / "artefacts"),
-            SHARED_VARIABLE: str(work),
         }
     )
     executed = {}

@@ -9,7 +9,6 @@ from scipy import integrate, linalg, sparse
 from scipy.spatial import KDTree
 
 from oatcore._support import checks, memory
-from oatcore._support.sharing import shared
 from oatcore.basis import Basis, KaiserBessel, RadialBasis, Trilinear
 from oatcore.grids import Grid
 from oatcore.projectors import MODELS, BlobProjector, Projector, TrilinearProjector
@@ -143,7 +142,14 @@ def one_detector_projector(
     scanner = replace(sphere, positions=np.array([[np.linalg.norm(sphere.positions[0]), 0, 0]]))
     if isinstance(basis, KaiserBessel):
         return BlobProjector(scanner, grid, basis, dtype=np.float64, device=device)
-    return TrilinearProjector(scanner, grid, patch=simulation.patch, dtype=np.float64, device=device)
+    return TrilinearProjector(
+        scanner,
+        grid,
+        patch=simulation.patch,
+        difference=simulation.difference,
+        dtype=np.float64,
+        device=device,
+    )
 
 
 def spectra(
@@ -175,12 +181,9 @@ def spectra(
         scale = 1 / checks.positive("a refinement", refinement)
         sizes = {name: scale * getattr(simulation, name) for name in ("spacing", "cell_size", "blob_radius")}
         for model in MODELS:
-            found[model, refinement] = shared(_spectrum, model, replace(simulation, **sizes), device)
+            projector = one_detector_projector(model, replace(simulation, **sizes), device)
+            found[model, refinement] = singular_values(projector)
     return found
-
-
-def _spectrum(model: str, simulation: Simulation, device: str) -> NDArray[np.float64]:
-    return singular_values(one_detector_projector(model, simulation, device))
 
 
 def _overlap(basis: RadialBasis, distance: float) -> float:

@@ -1,5 +1,7 @@
 """The Gram matrix against a sum over a fine mesh, and the image's norm against dense algebra."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg
@@ -25,3 +27,12 @@ def test_the_values_are_the_extremes_of_signal_over_image(model):
     matrix, gram = H.matrix(), svd.gram_matrix(H.grid, H.basis).toarray()
     squares = linalg.eigh(matrix.T @ matrix, gram, eigvals_only=True)[::-1]
     assert svd.image_singular_values(H)[:20] == pytest.approx(np.sqrt(squares[:20]), rel=1e-6)
+
+
+@pytest.mark.parametrize("changes", [{"difference": "forward"}, {"patch": 2.0}, {"shift_voxels": True}])
+def test_one_detector_has_the_model_of_the_whole_scanner(changes):
+    simulation = replace(Simulation.quick(), latitudes=1, longitudes=2, **changes)
+    whole, one = simulation.projector("trilinear", "cpu"), svd.one_detector_projector("trilinear", simulation)
+    image = np.random.default_rng(0).random(whole.grid.size)
+    expected = whole.project(image)[0]
+    np.testing.assert_allclose(one.project(image)[0], expected, atol=0.01 * np.abs(expected).max())

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oatcore._support.resources import DATA
+from oatcore.errors import InputError
 from oatcore.projectors import MODELS
 from oatcore.studies.regions import REGIONS
 from oatcore.studies.running import Results
@@ -98,7 +99,7 @@ def paper_values() -> dict[str, float]:
 
 
 def score(
-    spectra: Mapping[tuple[str, float], NDArray[np.float64]],
+    spectra: Mapping[tuple[str, float], NDArray[np.float64]] | None,
     noiseless: Results,
     noisy: Results,
     laboratory: Results,
@@ -108,8 +109,8 @@ def score(
 
     Parameters
     ----------
-    spectra : mapping
-        What ``svd.spectra`` gives at refinements 1 and 2.
+    spectra : mapping or None
+        What ``svd.spectra`` gives at refinements 1 and 2. None takes those of ``assumptions``.
     noiseless, noisy, laboratory : Results
         Those of the three studies.
     assumptions : Results, optional
@@ -123,8 +124,12 @@ def score(
     Raises
     ------
     InputError
-        If the noisy study was run without the paper's sweeps.
+        If the noisy study was run without the paper's sweeps, or there are no spectra.
     """
+    if spectra is None:
+        if assumptions is None:
+            raise InputError("the scorecard needs spectra, or the assumptions that hold them")
+        spectra = _readings.spectra_of(assumptions, "default")
     measures = (
         _svd.measures(spectra)
         | _noiseless.measures(noiseless)

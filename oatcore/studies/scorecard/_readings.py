@@ -26,6 +26,16 @@ class Reading:
     measures: dict[str, Measure]
 
 
+def spectra_of(assumptions: Results, reading: str) -> dict[tuple[str, float], NDArray[np.float64]]:
+    return {
+        (model, refinement): values
+        for model in MODELS
+        for refinement, values in zip(
+            REFINEMENTS, assumptions[f"{reading}/{model}"]["singular_values"], strict=True
+        )
+    }
+
+
 def of_threshold(spectra: Mapping[tuple[str, float], NDArray[np.float64]]) -> Iterator[Reading]:
     """The paper's threshold is absolute, so where it cuts depends on its amplifiers' gain."""
     for threshold in _THRESHOLDS:
@@ -74,15 +84,10 @@ def _measures(assumptions: Results, name: str, noiseless: Results, draws: int) -
     if "residuals" in runs[0]:
         found |= _noiseless.long_run(runs, noiseless.study.tolerance)
 
-    spectra: dict[tuple[str, float], NDArray[np.float64]] = {
-        (model, refinement): values
-        for model, run in zip(MODELS, runs, strict=True)
-        for refinement, values in zip(REFINEMENTS, run["singular_values"], strict=True)
-    }
     # The last beta is beyond the paper's sweep. A mean of so many draws keeps that part of their variance.
     curves = [(run["variance"][:-1], (run["noisy_mse"] + run["variance"] / draws)[:-1]) for run in runs]
     return (
         where_changed("least_mse", found)
-        | where_changed("singular_values", _svd.measures(spectra))
+        | where_changed("singular_values", _svd.measures(spectra_of(assumptions, name)))
         | _noisy.trade_off(curves, assumptions.study.draws)
     )
