@@ -16,6 +16,8 @@ from oatcore.studies.scorecard._measure import Measure
 
 COMBINED = "several at once"
 _THRESHOLDS = (1e-3, 1e-5, 1e-6, 1e-7)
+# Below this, the blobs' singular values are those of the fast projector's own error.
+_BLOB_FLOOR = 5e-6
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,10 @@ def of_threshold(spectra: Mapping[tuple[str, float], NDArray[np.float64]]) -> It
     """The paper's threshold is absolute, so where it cuts depends on its amplifiers' gain."""
     for threshold in _THRESHOLDS:
         found = _svd.measures(spectra, threshold)
-        yield Reading("SVD's threshold", {name: m for name, m in found.items() if ".finer." not in name})
+        names = (
+            [n for n in found if ".finer." not in n] if threshold > _BLOB_FLOOR else ["svd.count.trilinear"]
+        )
+        yield Reading("SVD's threshold", {name: found[name] for name in names})
 
 
 def of_assumptions(assumptions: Results, noiseless: Results, draws: int) -> Iterator[Reading]:
