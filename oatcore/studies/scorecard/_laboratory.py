@@ -31,8 +31,8 @@ def measures(results: Results, against: str = "fine") -> dict[str, Measure]:
         found[f"laboratory.variance.{model}"] = mean(variances)
     for region, letter in enumerate("ab", start=1):
         found[f"laboratory.value.{letter}"] = mean(results["kb"]["estimates"][:, chosen["kb"], region])
-        order = at_equal_variance(*(estimate_curve(results, model, region, against) for model in MODELS))
-        found[f"laboratory.order.{letter}"] = share(order < 1)
+        kb, trilinear = (estimate_curve(results, model, region, against) for model in MODELS)
+        found[f"laboratory.order.{letter}"] = share(at_equal_variance(kb, trilinear) < 1)
 
     edge = max(1, round(results.study.twin.cell_size / results.study.view.spacing))
     within = ndimage.binary_erosion(truth["line"] > 0, iterations=edge)
