@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import oatcore as oat
 from oatcore.studies import (
     Assumptions,
     Laboratory,
@@ -65,15 +66,21 @@ def test_first_iterations_recompute(study, group, index):
         np.testing.assert_allclose(fresh[name], stored(study, unit)[name][:4], rtol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("study", "model"), [(Noisy(), "kb"), (Laboratory(), "kb"), (Laboratory(), "trilinear")]
-)
-def test_one_draw_recomputes(study, model):
-    unit = study._units()[model][-1]
-    # The laboratory's draws are solved in pairs, which fill the lanes.
-    count = 2 if study.name == "laboratory" else 1
-    fresh = replace(unit, stop=unit.first + count).compute(Work("cpu"))
-    np.testing.assert_allclose(fresh["square"], stored(study, unit)["square"][:count], rtol=0.02)
+def test_one_draw_recomputes():
+    unit = Noisy()._units()["kb"][-1]
+    fresh = replace(unit, stop=unit.first + 1).compute(Work("cpu"))
+    np.testing.assert_allclose(fresh["square"], stored(Noisy(), unit)["square"][:1], rtol=0.02)
+
+
+@pytest.mark.parametrize("model", ["kb", "trilinear"])
+def test_the_twins_first_scan_gives_its_stored_image(model):
+    results, twin = run_study(Laboratory(), minutes=0)[model], Laboratory().twin
+    H = oat.make_projector(model, twin.scanner, twin.grid(model), device="cpu")
+    found = oat.cg(H, twin.signals(0), beta=results["betas"][4], precondition=True, tolerance=1e-3)
+    line = oat.sampling_matrix(H.grid, H.basis, twin.view.points()["line"]) @ found.coefficients
+    # The images at the neighbouring betas differ from it by more than this.
+    gaps = np.linalg.norm(results["single_line"] - line, axis=1) / np.linalg.norm(line)
+    assert gaps[4] < 0.005 < np.delete(gaps, 4).min()
 
 
 def test_the_stored_results_meet_the_rules_that_fixed_their_inputs():
