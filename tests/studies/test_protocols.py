@@ -73,7 +73,8 @@ def test_table_two_can_stop_every_region_with_the_plane():
 @pytest.mark.parametrize(("model", "shells"), [("kb", 1), ("trilinear", 1), ("kb", 2)])
 def test_noisy_statistics_are_those_of_reconstructing_every_draw(model, shells, monkeypatch):
     monkeypatch.setattr("oatcore.studies.noisy._DRAWS_PER_UNIT", 3)
-    study = replace(Noisy.of(draws=5, tolerance=1e-4, neighbour_shells=shells, **BETAS), simulation=SMALL)
+    study = Noisy.of(draws=5, tolerance=1e-4, neighbour_shells=shells, **BETAS)
+    study = replace(study, simulation=SMALL, paper_betas=())
     results, H, axis = run_study(study, live=True)[model], SMALL.projector(model), SMALL.display_axis
     draws = np.stack([oat.add_noise(SMALL.signals(), 0.1, [2014, j, 1]) for j in range(5)])
     coefficients = oat.cg(
