@@ -44,6 +44,9 @@ _OPEN_POINTS: dict[str, dict[str, dict[str, Any]]] = {
 }
 _PENALTY = {"window_position": 0.5, "neighbour_shells": 1}
 _RUN_LONG = (*_OPEN_POINTS["EIR"], "band-limited")
+# It passes so little of an object's low frequencies that the error stalls for hundreds of iterations before it
+# falls. No early stop finds the least error then, so every object is run to the end.
+_SLOW_EIR = "butterworth:2"
 # The combinations belong to the list of readings, so they do not follow a simulation's seed.
 _COMBINATION_SEED = 2014
 
@@ -183,11 +186,14 @@ class Assumptions(Study):
 
     def _descents(self, simulation: Simulation, model: str, long: bool) -> list[Unit]:
         short = Descent(simulation, model, 0, self.iterations, patience=self.patience, planes="features")
+        whole = Descent(simulation, model, 0, self.long_iterations, Noiseless.tolerance)
+        if simulation.eir == _SLOW_EIR:
+            short = whole = replace(whole, planes="features")
         units: list[Unit] = [
             short,
             *(replace(short, realisation=j, planes="none") for j in range(1, self.objects)),
         ]
-        return units + [Descent(simulation, model, 0, self.long_iterations, Noiseless.tolerance)] * long
+        return units + [whole] * long
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
         groups: dict[str, Arrays] = {}
