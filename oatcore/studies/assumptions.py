@@ -21,6 +21,7 @@ from oatcore.studies.noisy import Noisy
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
+from oatcore.studies.sweep import Sweep
 
 # Each open point, with its other readings. Their values are a Simulation's fields, or else _PENALTY's.
 _OPEN_POINTS: dict[str, dict[str, dict[str, Any]]] = {
@@ -44,9 +45,9 @@ _OPEN_POINTS: dict[str, dict[str, dict[str, Any]]] = {
 }
 _PENALTY = {"window_position": 0.5, "neighbour_shells": 1}
 _RUN_LONG = (*_OPEN_POINTS["EIR"], "band-limited")
-# It passes so little of an object's low frequencies that the error stalls for hundreds of iterations before it
-# falls. No early stop finds the least error then, so every object is run to the end.
-_SLOW_EIR = "butterworth:2"
+# This EIR passes so little of the low frequencies that errors stall for hundreds of iterations before they
+# fall. So its runs have the long cap, this many times the patience, and as much less tolerance for noise.
+_SLOW_EIR, _SLOWER = "butterworth:2", 20
 # The combinations belong to the list of readings, so they do not follow a simulation's seed.
 _COMBINATION_SEED = 2014
 
@@ -91,7 +92,8 @@ class Assumptions(Study):
     objects : int, default 3
         How many objects each reading reconstructs without noise.
     iterations, patience : int, default 400 and 20
-        When an object is stopped, as in ``Noiseless``.
+        When an object is stopped, as in ``Noiseless``. The second-order EIR, which converges far more slowly,
+        gets ``long_iterations`` and 20 times the patience.
     long_iterations : int, default 3000
         The cap of the runs to the paper's residual, which are made for each EIR and for band-limited data.
     noise : float, default 0.1
@@ -167,8 +169,9 @@ class Assumptions(Study):
             penalty: dict[str, Any] = {k: _READINGS[reading].get(k, usual) for k, usual in _PENALTY.items()}
             unseen = {name: getattr(Simulation, name) for name in ("band_limited", "latitude_offset", "rois")}
             one_detector = replace(simulation, **unseen)
+            tolerance = Sweep.tolerance / (_SLOWER if simulation.eir == _SLOW_EIR else 1)
             units[reading] = [
-                CalibratedSweeps(simulation, self.noise, self.draws, **penalty),
+                CalibratedSweeps(simulation, self.noise, self.draws, tolerance=tolerance, **penalty),
                 Spectra(one_detector),
             ]
             for model in MODELS:
@@ -185,15 +188,16 @@ class Assumptions(Study):
         }
 
     def _descents(self, simulation: Simulation, model: str, long: bool) -> list[Unit]:
-        short = Descent(simulation, model, 0, self.iterations, patience=self.patience, planes="features")
+        patience = self.patience
+        first = Descent(simulation, model, 0, self.iterations, patience=patience, planes="features")
         whole = Descent(simulation, model, 0, self.long_iterations, Noiseless.tolerance)
         if simulation.eir == _SLOW_EIR:
-            short = whole = replace(whole, planes="features")
-        units: list[Unit] = [
-            short,
-            *(replace(short, realisation=j, planes="none") for j in range(1, self.objects)),
-        ]
-        return units + [whole] * long
+            first = whole = replace(whole, planes="features")
+            patience *= _SLOWER
+        others = (
+            replace(first, realisation=j, patience=patience, planes="none") for j in range(1, self.objects)
+        )
+        return [first, *others, *[whole] * long]
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
         groups: dict[str, Arrays] = {}

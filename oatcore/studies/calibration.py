@@ -41,6 +41,7 @@ def paper_betas(
     position: float = 0.5,
     neighbour_shells: int = 1,
     draws: int = 4,
+    tolerance: float = Sweep.tolerance,
     device: str = "auto",
 ) -> tuple[float, float]:
     """The betas of the paper's example, in our relative unit.
@@ -60,6 +61,8 @@ def paper_betas(
         The penalty's reach, as in ``cg``.
     draws : int, default 4
         How many sets of noise the variance is averaged over.
+    tolerance : float, default 0.02
+        The relative residual to which each is solved.
     device : str, default "auto"
         Where the projectors run.
 
@@ -80,7 +83,7 @@ def paper_betas(
     # Weak betas are slow to solve for, so they are tried only if they are needed.
     for weakest in (2e-3, 2e-4, 1e-5):
         betas = np.geomspace(weakest, 8, 19)
-        unit = _white_variances(projector, plane, betas, draws, simulation.seed, neighbour_shells)
+        unit = _white_variances(projector, plane, betas, draws, simulation.seed, neighbour_shells, tolerance)
         levels = np.log(deviation**2 * unit)
         if levels[-1] <= wanted <= levels[0]:
             beta = float(np.exp(np.interp(wanted, levels[::-1], np.log(betas[::-1]))))
@@ -163,13 +166,19 @@ def twin_noise(twin: Twin, betas: Sequence[float], repeats: int = 64, *, device:
 
 
 def _white_variances(
-    projector: Projector, points: NDArray, betas: NDArray, draws: int, seed: int, shells: int = 1
+    projector: Projector,
+    points: NDArray,
+    betas: NDArray,
+    draws: int,
+    seed: int,
+    shells: int = 1,
+    tolerance: float = Sweep.tolerance,
 ) -> NDArray[np.float64]:
     """For each beta, the image's variance from white noise of variance 1, averaged over the points."""
     region, total = Regions(projector.grid, projector.basis, {"": points}), np.zeros(len(betas))
     for draw in range(draws):
         white = np.random.default_rng([seed, draw, _STREAM]).standard_normal(projector.signal_shape)
         limits: dict[str, Any] = {"iterations": MOST_ITERATIONS, "neighbour_shells": shells}
-        solution = sweep_beta(projector, white, betas, tolerance=Sweep.tolerance, **limits)
+        solution = sweep_beta(projector, white, betas, tolerance=tolerance, **limits)
         total += np.square(region.sample(solution.coefficients)[""], dtype=np.float64).mean(axis=(1, 2))
     return total / draws

@@ -11,7 +11,7 @@ from oatcore.phantom import add_noise
 from oatcore.projectors import MODELS
 from oatcore.solvers import sweep_beta
 from oatcore.studies import calibration
-from oatcore.studies._engine.unit import Unit, Work
+from oatcore.studies._engine.unit import Unit, Work, optional
 from oatcore.studies._units.bias_variance import MOST_ITERATIONS, NOISE_STREAM, warn_unless_converged
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
@@ -19,7 +19,7 @@ from oatcore.studies.sweep import Sweep
 
 # Beyond the paper's sweep by this factor, so that each model's own optimum is passed.
 _STRONGER = 2.5
-_ITERATIONS_PER_SOLVE = 70
+_ITERATIONS_PER_DIGIT = 45
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class CalibratedSweeps(Unit):
     draws: int
     window_position: float
     neighbour_shells: int
+    tolerance: float = optional(Sweep.tolerance)
 
     @property
     def label(self) -> str:
@@ -43,7 +44,8 @@ class CalibratedSweeps(Unit):
     @property
     def cost(self) -> float:
         kb, trilinear = (self.simulation._iteration_seconds(model) for model in MODELS)
-        return _ITERATIONS_PER_SOLVE * ((1 + self.draws) * (kb + trilinear) + self.draws * trilinear)
+        iterations = _ITERATIONS_PER_DIGIT * -np.log10(self.tolerance)
+        return iterations * ((1 + self.draws) * (kb + trilinear) + self.draws * trilinear)
 
     def compute(self, work: Work) -> Arrays:
         arrays = work.resume() or {
@@ -54,6 +56,7 @@ class CalibratedSweeps(Unit):
                     position=self.window_position,
                     neighbour_shells=self.neighbour_shells,
                     draws=self.draws,
+                    tolerance=self.tolerance,
                     device=work.device,
                 )
             )
@@ -91,5 +94,5 @@ class CalibratedSweeps(Unit):
         return {
             "betas": betas,
             "mse": mean_squares(clean, Sweep.mean_tolerance, truths),
-            "variance": np.mean([mean_squares(noise, Sweep.tolerance, {}) for noise in noises], axis=0),
+            "variance": np.mean([mean_squares(noise, self.tolerance, {}) for noise in noises], axis=0),
         }
