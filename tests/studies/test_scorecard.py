@@ -61,6 +61,7 @@ def test_robustness_counts_the_readings_that_reproduce(ours, others, robustness,
     row = _row(claim, Measure(ours), [*readings, Reading("another row's", {})])
     assert (row.robustness, row.decided_by, row.readings) == (robustness, decided_by, 1 + len(others))
     assert (row.least, row.most) == (min([ours, *others.values()]), max([ours, *others.values()]))
+    assert dict(zip(row.points, row.values, strict=True)) == ({"": ours} | others if others else {})
 
 
 @pytest.fixture(scope="module")

@@ -92,6 +92,15 @@ def test_the_stored_results_meet_the_rules_that_fixed_their_inputs():
     assert laboratory["trilinear"]["variance"][best, 0] == pytest.approx(7.83e-4, rel=0.05)
 
 
+def test_no_reading_was_stopped_before_its_least_error():
+    study = Assumptions()
+    for group, run in run_study(study, minutes=0).items():
+        if "mse" in run:
+            assert run["least_mse"][0] == pytest.approx(run["mse"].min(axis=0), rel=0.05), group
+    descents = {unit for units in study._units().values() for unit in units if getattr(unit, "patience", 0)}
+    assert max(len(stored(study, unit)["mse"]) / unit.iterations for unit in descents) < 1
+
+
 def test_the_twins_variance_follows_the_object():
     results = run_study(Laboratory(), minutes=0)
     inside = results["reference"]["plane"] > 0

@@ -48,6 +48,8 @@ class Row:
         One of ``VERDICTS``, for the default reading.
     values : tuple of float, default ()
         Ours under every reading that bears on it, the default first.
+    points : tuple of str, default ()
+        The open point that was changed for each of ``values``; "" for the default.
     robustness : str, default ""
         Whether it is reproduced under "every reading", "some readings" or "no reading". It is empty if there
         is just one reading, or no judgement.
@@ -67,6 +69,7 @@ class Row:
     at_least: bool
     verdict: str
     values: tuple[float, ...] = ()
+    points: tuple[str, ...] = ()
     robustness: str = ""
     decided_by: tuple[str, ...] = ()
     same_as: str = ""
@@ -185,7 +188,8 @@ def _row(claim: dict[str, Any], ours: Measure, readings: Sequence[_readings.Read
     others = [(r.point, m) for r in readings if (m := r.measures.get(name)) and not np.isnan(m.value)]
     if not others or np.isnan(ours.value) or rule in ("calibrated", "construction"):
         return row
-    row = replace(row, values=(ours.value, *(measure.value for _, measure in others)))
+    points, values = zip(("", ours.value), *((point, m.value) for point, m in others), strict=True)
+    row = replace(row, values=values, points=points)
     if rule in UNJUDGED:
         return row
     others.sort(key=lambda other: -abs(other[1].value - ours.value) / ((other[1].value + ours.value) or 1))
