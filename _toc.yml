@@ -20,6 +20,7 @@ parts:
     numbered: true
     chapters:
       - file: chapters/why-blobs
+      - file: chapters/assumptions
       - file: chapters/scorecard
       - file: chapters/misprints
   - caption: Beyond the paper

@@ -6,7 +6,7 @@ import io
 import numpy as np
 import pytest
 
-from oatcore.studies import Laboratory, Noiseless, Noisy, run_study, scorecard
+from oatcore.studies import Assumptions, Laboratory, Noiseless, Noisy, run_study, scorecard
 from oatcore.studies.scorecard._card import _row
 from oatcore.studies.scorecard._measure import Measure
 from oatcore.studies.scorecard._readings import COMBINED, Reading
@@ -66,7 +66,7 @@ def test_robustness_counts_the_readings_that_reproduce(ours, others, robustness,
 
 @pytest.fixture(scope="module")
 def studies():
-    return [run_study(study(), minutes=0) for study in (Noiseless, Noisy, Laboratory)]
+    return [run_study(study(), minutes=0) for study in (Noiseless, Noisy, Laboratory, Assumptions)]
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +100,14 @@ def test_nothing_that_cannot_test_the_paper_is_reproduced(rows):
     assert {rows[name]["verdict"] for name in unjudged} == {"not testable", "calibrated", "by construction"}
     assert rows["converged.mse.ratio"]["verdict"] == "not reproduced"
     assert all(not rows[row["same_as"]]["same_as"] for row in rows.values() if row["same_as"])
+
+
+def test_ranges_come_from_the_readings_that_bear_on_a_row(studies, rows):
+    assert sum(int(row["readings"]) >= 4 for row in rows.values()) >= 45
+    assumptions, default = studies[3], float(rows["emse.plane.kb"]["ours"])
+    means = {name: assumptions[f"{name}/kb"]["least_mse"][:, 0].mean() for name in assumptions.study.readings}
+    # A reading that changes only H_int or the penalty leaves the blobs' errors alone, and is not counted.
+    assert int(rows["emse.plane.kb"]["readings"]) == len(set(means.values())) < len(means)
+    assert float(rows["emse.plane.kb"]["most"]) == pytest.approx(
+        default * max(means.values()) / means["default"], rel=1e-5
+    )

@@ -21,7 +21,7 @@ from oatcore.studies._engine.unit import Work
 from oatcore.studies.store import SHIPPED
 
 # The twin without drift is the one whose results the first release shipped.
-STUDIES = [Noiseless(), Noisy(), Laboratory(), Laboratory(Twin()), WhyBlobs()]
+STUDIES = [Noiseless(), Noisy(), Laboratory(), Laboratory(Twin()), WhyBlobs(), Assumptions()]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -40,7 +40,7 @@ def files_of(*studies):
 
 def test_the_paper_profile_is_shipped_whole_and_nothing_stale():
     shipped = set(SHIPPED.glob("*/*.npz"))
-    assert files_of(*STUDIES) <= shipped <= files_of(*STUDIES, Assumptions())
+    assert files_of(*STUDIES) == shipped
     assert (STUDIES[0].objects, STUDIES[1].draws, STUDIES[2].repeats) == (64, 128, 64)
     assert sum(path.stat().st_size for path in shipped) < 32e6
 
@@ -56,7 +56,8 @@ def test_the_paper_profile_is_shipped_whole_and_nothing_stale():
         (WhyBlobs(), "weak DC/kb", 0),
         (WhyBlobs(), "fcc/kb", 0),
         (WhyBlobs(), "band-limited/long", 0),
-        (Assumptions(), "default/kb", 1),
+        (Assumptions(), "combination 2/kb", 1),
+        (Assumptions(), "second-order EIR/kb", -1),
     ],
 )
 def test_first_iterations_recompute(study, group, index):
@@ -89,6 +90,15 @@ def test_the_stored_results_meet_the_rules_that_fixed_their_inputs():
     assert np.log(example["variance"][example["example"], 0]) == pytest.approx((-10 - 7.4) / 2, abs=0.05)
     best = laboratory["trilinear"]["mse"][:, 0].argmin()
     assert laboratory["trilinear"]["variance"][best, 0] == pytest.approx(7.83e-4, rel=0.05)
+
+
+def test_no_reading_was_stopped_before_its_least_error():
+    study = Assumptions()
+    for group, run in run_study(study, minutes=0).items():
+        if "mse" in run:
+            assert run["least_mse"][0] == pytest.approx(run["mse"].min(axis=0), rel=0.05), group
+    descents = {unit for units in study._units().values() for unit in units if getattr(unit, "patience", 0)}
+    assert max(len(stored(study, unit)["mse"]) / unit.iterations for unit in descents) < 1
 
 
 def test_the_twins_variance_follows_the_object():
