@@ -8,11 +8,14 @@ import numpy as np
 
 from oatcore._support import checks
 from oatcore.projectors import MODELS
-from oatcore.studies._engine.unit import Unit
+from oatcore.studies._engine.unit import Unit, log
 from oatcore.studies._units.descent import Descent, is_settled
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study, checked_tolerance
+
+# A run that has settled can still gain a few per cent.
+_PREMATURE = 1.1
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,8 @@ class Noiseless(Study):
     Realisation 0 is also run long. Each model's results are, for that run: ``mse[iteration, region]``,
     ``residuals``, the planes ``best`` and ``last``, and ``frames`` at ``frame_iterations``. For the ensemble
     they are ``curves[object, iteration, region]`` (NaN after an object has stopped), ``least_mse[object,
-    region]``, ``stopped_at`` and ``settled``.
+    region]``, ``stopped_at`` and ``settled``. If the long run shows that the others stop too early, a warning
+    is logged.
 
     Parameters
     ----------
@@ -89,10 +93,14 @@ class Noiseless(Study):
         return [long, *short]
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
-        return {model: self._results_of(parts[model]) for model in MODELS}
+        return {model: self._results_of(model, parts[model]) for model in MODELS}
 
-    def _results_of(self, parts: Sequence[Arrays]) -> Arrays:
+    def _results_of(self, model: str, parts: Sequence[Arrays]) -> Arrays:
         long, histories = parts[0], [part["mse"] for part in parts[1:]]
+        # An error can stall for longer than the patience, and a plateau looks like a minimum until it ends.
+        if (excess := (histories[0].min(axis=0) / long["mse"].min(axis=0)).max()) > _PREMATURE:
+            message = "%s: a least MSE is %.1f times what the long run reaches; raise iterations and patience"
+            log.warning(message, model, excess)
         curves = np.full((len(histories), max(map(len, histories)), histories[0].shape[1]), np.nan)
         for curve, history in zip(curves, histories, strict=True):
             curve[: len(history)] = history

@@ -61,6 +61,12 @@ def test_noiseless_curves_are_cgs_errors(model):
     assert np.mean((results["last"] - truth) ** 2) == pytest.approx(results["mse"][4, 0], rel=1e-2)
 
 
+@pytest.mark.parametrize(("iterations", "warned"), [(2, True), (40, False)])
+def test_a_stop_before_the_least_error_is_reported(iterations, warned, caplog):
+    run_study(Noiseless(SMALL, objects=2, iterations=iterations, patience=40, long_iterations=40), live=True)
+    assert ("raise iterations and patience" in caplog.text) == warned
+
+
 def test_table_two_can_stop_every_region_with_the_plane():
     own, joint = (run_study(Noiseless.of(stopping=rule), minutes=0)["kb"] for rule in ("region", "plane"))
     for curve, errors in zip(own["curves"], joint["least_mse"], strict=True):
