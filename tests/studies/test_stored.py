@@ -56,6 +56,7 @@ def test_the_paper_profile_is_shipped_whole_and_nothing_stale():
         (WhyBlobs(), "weak DC/kb", 0),
         (WhyBlobs(), "fcc/kb", 0),
         (WhyBlobs(), "band-limited/long", 0),
+        (Assumptions(), "default/kb", 1),
         (Assumptions(), "combination 2/kb", 1),
         (Assumptions(), "second-order EIR/kb", -1),
     ],
