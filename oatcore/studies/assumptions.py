@@ -12,9 +12,10 @@ from oatcore.projectors import MODELS
 from oatcore.studies import _eirs
 from oatcore.studies._engine.unit import Unit
 from oatcore.studies._placements import placement
+from oatcore.studies._units.bias_variance import MOST_ITERATIONS
 from oatcore.studies._units.calibrated import CalibratedSweeps
-from oatcore.studies._units.descent import Descent
-from oatcore.studies._units.placed import PlacedDescent
+from oatcore.studies._units.descent import Descent, table_errors
+from oatcore.studies._units.placed import MOST_DISPLAY_POINTS, PlacedDescent, PlacedEdge
 from oatcore.studies._units.spectra import Spectra
 from oatcore.studies.noiseless import Noiseless
 from oatcore.studies.noisy import Noisy
@@ -23,8 +24,8 @@ from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 from oatcore.studies.sweep import Sweep
 
-# Each open point, with its other readings. Their values are a Simulation's fields, or else _PENALTY's.
-_OPEN_POINTS: dict[str, dict[str, dict[str, Any]]] = {
+# Each open point, with its other readings. Their values are a Simulation's fields, or else _PROTOCOL's.
+_LISTED_POINTS: dict[str, dict[str, dict[str, Any]]] = {
     "EIR": {
         "first-order EIR": {"eir": "butterworth:1"},
         "second-order EIR": {"eir": "butterworth:2"},
@@ -43,7 +44,22 @@ _OPEN_POINTS: dict[str, dict[str, dict[str, Any]]] = {
         "weaker penalty": {"window_position": 0.75},
     },
 }
-_PENALTY = {"window_position": 0.5, "neighbour_shells": 1}
+# These were added when the results of all the others were known, and are in no combination.
+_ADDED_POINTS: dict[str, dict[str, dict[str, Any]]] = {
+    "DFT's normalisation": {
+        "unscaled DFT": {"dft": "unscaled"},
+        "DFT times the step": {"dft": "integral"},
+        "DFT over its length": {"dft": "mean"},
+    },
+    "stopping rule": {"stopped with the plane": {"stopping": "plane"}},
+}
+_OPEN_POINTS = _LISTED_POINTS | _ADDED_POINTS
+_PROTOCOL: dict[str, Any] = {
+    "window_position": 0.5,
+    "neighbour_shells": 1,
+    "dft": "unitary",
+    "stopping": "region",
+}
 _RUN_LONG = (*_OPEN_POINTS["EIR"], "band-limited")
 # This EIR passes so little of the low frequencies that errors stall for hundreds of iterations before they
 # fall. So its runs have the long cap, this many times the patience, and as much less tolerance for noise.
@@ -56,7 +72,7 @@ def _combinations() -> dict[str, dict[str, Any]]:
     """One for each EIR. The other readings are dealt out evenly and at random, and the cubes are moved."""
     random = np.random.default_rng(_COMBINATION_SEED)
     found = [{"eir": eir, "rois": placement(n + 1, _COMBINATION_SEED)} for n, eir in enumerate(_eirs.NAMES)]
-    for readings in list(_OPEN_POINTS.values())[1:]:
+    for readings in list(_LISTED_POINTS.values())[1:]:
         choices = [{}, *readings.values()]
         for changes, draw in zip(found, random.permutation(len(found)), strict=True):
             changes |= choices[draw % len(choices)]
@@ -65,14 +81,15 @@ def _combinations() -> dict[str, dict[str, Any]]:
 
 _READINGS: dict[str, dict[str, Any]] = (
     {"default": {}}
-    | {name: changes for readings in _OPEN_POINTS.values() for name, changes in readings.items()}
+    | {name: changes for readings in _LISTED_POINTS.values() for name, changes in readings.items()}
     | _combinations()
+    | {name: changes for readings in _ADDED_POINTS.values() for name, changes in readings.items()}
 )
 
 
 @dataclass(frozen=True)
 class Assumptions(Study):
-    """The noiseless and the noisy comparison in brief, for each of a fixed list of readings of the paper.
+    """The noiseless and the noisy comparison in brief, for each of a list of readings of the paper.
 
     Results are named ``"reading/model"``. They hold ``least_mse[object, region]``; realisation 0's
     ``best_iteration`` and the ``features`` of its best plane; one detector's ``singular_values``
@@ -82,6 +99,8 @@ class Assumptions(Study):
 
     ``"placements/model"`` holds ``least_mse[object, placement, cube]`` for the default reading. The cubes are
     the sharp, blurred, slow and uniform one, and then the slow one held at its distance from the centre.
+    They are scored on at most 256 display points along a side, and ``edge_mse[object, placement]`` is the
+    sharp one on the whole display grid.
 
     Parameters
     ----------
@@ -153,6 +172,11 @@ class Assumptions(Study):
         points = {point: [r for r in names if r in self.readings] for point, names in _OPEN_POINTS.items()}
         return {point: names for point, names in points.items() if names}
 
+    @property
+    def added_afterwards(self) -> list[str]:
+        """The readings that were chosen when the results of all the others were known."""
+        return [name for name in self.readings if any(name in names for names in _ADDED_POINTS.values())]
+
     @classmethod
     def _quick(cls) -> Self:
         sizes = {"objects": 1, "draws": 1, "placements": 4, "placed_objects": 2, "placed_iterations": 40}
@@ -160,32 +184,50 @@ class Assumptions(Study):
         return cls(Simulation.quick(), readings, iterations=60, long_iterations=100, **sizes)
 
     def _simulation(self, reading: str) -> Simulation:
-        return replace(self.simulation, **{k: v for k, v in _READINGS[reading].items() if k not in _PENALTY})
+        return replace(self.simulation, **{k: v for k, v in _READINGS[reading].items() if k not in _PROTOCOL})
 
     def _units(self) -> dict[str, list[Unit]]:
         units: dict[str, list[Unit]] = {}
         for reading in self.readings:
             simulation = self._simulation(reading)
-            penalty: dict[str, Any] = {k: _READINGS[reading].get(k, usual) for k, usual in _PENALTY.items()}
             unseen = {name: getattr(Simulation, name) for name in ("band_limited", "latitude_offset", "rois")}
-            one_detector = replace(simulation, **unseen)
-            tolerance = Sweep.tolerance / (_SLOWER if simulation.eir == _SLOW_EIR else 1)
-            units[reading] = [
-                CalibratedSweeps(simulation, self.noise, self.draws, tolerance=tolerance, **penalty),
-                Spectra(one_detector),
-            ]
+            units[reading] = [self._sweeps(reading), Spectra(replace(simulation, **unseen))]
             for model in MODELS:
                 units[f"{reading}/{model}"] = self._descents(
                     simulation._for(model), model, reading in _RUN_LONG
                 )
-        sizes = self.placements, self.placed_iterations
+        is_coarsened = self.simulation.display_points >= 2 * MOST_DISPLAY_POINTS
+        kinds = {"placements": PlacedDescent, "edge": PlacedEdge if is_coarsened else PlacedDescent}
         return units | {
-            f"placements/{model}": [
-                PlacedDescent(self.simulation._for(model), model, j, *sizes)
+            f"{group}/{model}": [
+                kind(self.simulation._for(model), model, j, self.placements, self.placed_iterations)
                 for j in range(self.placed_objects)
             ]
+            for group, kind in kinds.items()
             for model in MODELS
         }
+
+    def _sweeps(self, reading: str) -> Unit:
+        simulation, protocol = self._simulation(reading), _PROTOCOL | _READINGS[reading]
+        # The step is in microseconds, which go with the paper's millimetres and megahertz.
+        factor = {
+            "unitary": simulation.samples**-0.5,
+            "unscaled": 1.0,
+            "integral": 1e6 / simulation.sampling_rate,
+            "mean": 1 / simulation.samples,
+        }[protocol["dft"]]
+        # An unscaled DFT leaves the blobs almost no penalty, and then their variance settles late.
+        is_weak = protocol["dft"] == "unscaled"
+        return CalibratedSweeps(
+            simulation,
+            self.noise,
+            self.draws,
+            protocol["window_position"],
+            protocol["neighbour_shells"],
+            tolerance=Sweep.tolerance / (_SLOWER if simulation.eir == _SLOW_EIR else 4 if is_weak else 1),
+            dft_gain=round(simulation.samples * factor**2, 12),
+            iterations=MOST_ITERATIONS * (3 if is_weak else 1),
+        )
 
     def _descents(self, simulation: Simulation, model: str, long: bool) -> list[Unit]:
         patience = self.patience
@@ -202,12 +244,12 @@ class Assumptions(Study):
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
         groups: dict[str, Arrays] = {}
         for reading in self.readings:
-            sweeps, spectra = parts[reading]
+            (sweeps, spectra), stopping = parts[reading], (_PROTOCOL | _READINGS[reading])["stopping"]
             for model in MODELS:
                 descents = parts[f"{reading}/{model}"]
                 short = descents[: self.objects]
                 groups[f"{reading}/{model}"] = {
-                    "least_mse": np.array([part["mse"].min(axis=0) for part in short], dtype=np.float64),
+                    "least_mse": table_errors([part["mse"] for part in short], stopping),
                     "best_iteration": np.array(short[0]["mse"][:, 0].argmin()),
                     "features": short[0]["features"],
                     "singular_values": spectra[model],
@@ -215,7 +257,9 @@ class Assumptions(Study):
                     "noisy_mse": sweeps[f"{model}_mse"],
                     "variance": sweeps[f"{model}_variance"],
                 } | (descents[-1] if reading in _RUN_LONG else {})
-        return groups | {
-            name: {"least_mse": np.array([part["least_mse"] for part in parts[name]])}
-            for name in (f"placements/{model}" for model in MODELS)
-        }
+        for model in MODELS:
+            groups[f"placements/{model}"] = {
+                "least_mse": np.array([part["least_mse"] for part in parts[f"placements/{model}"]]),
+                "edge_mse": np.array([part["least_mse"][:, 0] for part in parts[f"edge/{model}"]]),
+            }
+        return groups

@@ -9,7 +9,7 @@ import numpy as np
 from oatcore._support import checks
 from oatcore.projectors import MODELS
 from oatcore.studies._engine.unit import Unit, log
-from oatcore.studies._units.descent import Descent, is_settled
+from oatcore.studies._units.descent import Descent, is_settled, table_errors
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study, checked_tolerance
@@ -104,10 +104,9 @@ class Noiseless(Study):
         curves = np.full((len(histories), max(map(len, histories)), histories[0].shape[1]), np.nan)
         for curve, history in zip(curves, histories, strict=True):
             curve[: len(history)] = history
-        at_best_plane = np.array([history[history[:, 0].argmin()] for history in histories], dtype=np.float64)
         return long | {
             "curves": curves,
-            "least_mse": np.nanmin(curves, axis=1) if self.stopping == "region" else at_best_plane,
+            "least_mse": table_errors(histories, self.stopping),
             "stopped_at": np.array([len(history) - 1 for history in histories]),
             "settled": np.array([is_settled(history, self.patience) for history in histories]),
         }

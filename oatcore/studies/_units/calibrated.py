@@ -28,6 +28,9 @@ class CalibratedSweeps(Unit):
 
     The MSE is that of the image from data without noise, which is the mean image. So the variance needs no
     estimate of the mean, and being averaged over a region, few ``draws``.
+
+    ``dft_gain`` is the squared norm of a signal's DFT over that of the signal. The blobs' misfit is taken
+    between spectra, so their betas are in effect divided by it.
     """
 
     simulation: Simulation
@@ -36,6 +39,8 @@ class CalibratedSweeps(Unit):
     window_position: float
     neighbour_shells: int
     tolerance: float = optional(Sweep.tolerance)
+    dft_gain: float = optional(1.0)
+    iterations: int = optional(MOST_ITERATIONS)
 
     @property
     def label(self) -> str:
@@ -65,7 +70,8 @@ class CalibratedSweeps(Unit):
         for done, model in enumerate(("trilinear", "kb"), start=1):
             work.step(done / 3, lambda: arrays)
             if f"{model}_betas" not in arrays:
-                betas = calibration.paper_sweep(model, arrays["example"][MODELS.index(model)])
+                example = arrays["example"][MODELS.index(model)] / (self.dft_gain if model == "kb" else 1)
+                betas = calibration.paper_sweep(model, example)
                 found = self._sweep(model, np.array([*betas, _STRONGER * betas[-1]]), work.device)
                 arrays.update({f"{model}_{name}": values for name, values in found.items()})
         return arrays
@@ -78,7 +84,7 @@ class CalibratedSweeps(Unit):
         def mean_squares(signals: NDArray, tolerance: float, about: Arrays) -> NDArray[np.float64]:
             limits: dict[str, Any] = {
                 "neighbour_shells": self.neighbour_shells,
-                "iterations": MOST_ITERATIONS,
+                "iterations": self.iterations,
             }
             solution = sweep_beta(projector, signals, betas, tolerance=tolerance, **limits)
             warn_unless_converged(self.label, solution)

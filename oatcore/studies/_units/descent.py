@@ -1,5 +1,6 @@
 """The unit of the noiseless studies: plain CG on one object's data, scored at every iteration."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,6 +110,13 @@ def is_settled(mse: NDArray, patience: int) -> bool:
         return False
     before, least = mse[:-patience].min(axis=0), mse.min(axis=0)
     return bool(before[0] == least[0] and (least > (1 - SETTLED) * before).all())
+
+
+def table_errors(histories: Iterable[NDArray], stopping: str) -> NDArray[np.float64]:
+    """``[object, region]`` from each ``mse[iteration, region]``, at the region's best or the plane's."""
+    if stopping == "region":
+        return np.array([np.nanmin(mse, axis=0) for mse in histories], dtype=np.float64)
+    return np.array([mse[np.nanargmin(mse[:, 0])] for mse in histories], dtype=np.float64)
 
 
 class _Score:

@@ -16,8 +16,8 @@ from oatcore.studies._placements import UNPINNED, placement
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 
-# Half the display grid's resolution moves a cube's MSE far less than its place does.
-_MOST_DISPLAY_POINTS = 256
+# All the cubes at once are scored on a coarser display grid, to save memory.
+MOST_DISPLAY_POINTS = 256
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ class PlacedDescent(Unit):
 
     def compute(self, work: Work) -> Arrays:
         simulation, phantom = self.simulation, self.simulation.phantom(self.realisation)
-        axis = simulation.display_axis[:: max(1, simulation.display_points // _MOST_DISPLAY_POINTS)]
         placements = [simulation.rois, *(placement(n + 1, simulation.seed) for n in range(self.placements))]
-        centres = np.array([_centres(phantom, anchors) for anchors in placements])
+        centres = np.array([self._centres(phantom, anchors) for anchors in placements])
         cubes = [
-            [regions.cube_points(at, axis).reshape(-1, 3) for at in row] for row in np.nan_to_num(centres)
+            [regions.cube_points(at, self._axis).reshape(-1, 3) for at in row]
+            for row in np.nan_to_num(centres)
         ]
         projector, truth = simulation._shared_projector(self.model, work.device), phantom.values(cubes)
         sampler, least = Regions(projector.grid, projector.basis, {"": cubes}), np.mean(truth**2, axis=-1)
@@ -66,11 +66,32 @@ class PlacedDescent(Unit):
         )
         return {"least_mse": np.where(np.isnan(centres[..., 0]), np.nan, least)}
 
+    @property
+    def _axis(self) -> NDArray[np.float64]:
+        stride = max(1, self.simulation.display_points // MOST_DISPLAY_POINTS)
+        return self.simulation.display_axis[::stride]
 
-def _centres(phantom: Phantom, anchors: tuple[float, ...]) -> NDArray[np.float64]:
-    places = dict(zip(UNPINNED, np.reshape(anchors, (-1, 2))[1:], strict=True))
-    centres = np.full((len(UNPINNED) + 1, 3), np.nan)
-    for index, cube in enumerate((*UNPINNED, "slow")):
-        with suppress(InputError):
-            centres[index] = regions._centre(phantom, cube, places[cube], follow_radius=index < len(UNPINNED))
-    return centres
+    def _centres(self, phantom: Phantom, anchors: tuple[float, ...]) -> NDArray[np.float64]:
+        places = dict(zip(UNPINNED, np.reshape(anchors, (-1, 2))[1:], strict=True))
+        centres = np.full((len(UNPINNED) + 1, 3), np.nan)
+        for index, cube in enumerate((*UNPINNED, "slow")):
+            with suppress(InputError):
+                follows = index < len(UNPINNED)
+                centres[index] = regions._centre(phantom, cube, places[cube], follow_radius=follows)
+        return centres
+
+
+@dataclass(frozen=True)
+class PlacedEdge(PlacedDescent):
+    """The sharp cube alone, on the whole display grid: a coarser one moves its ratio by several per cent."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.model}-edge-{self.realisation:02d}"
+
+    @property
+    def _axis(self) -> NDArray[np.float64]:
+        return self.simulation.display_axis
+
+    def _centres(self, phantom: Phantom, anchors: tuple[float, ...]) -> NDArray[np.float64]:
+        return super()._centres(phantom, anchors)[:1]
