@@ -18,6 +18,8 @@ from scipy import special
 from oatcore._support import checks
 from oatcore.errors import InputError
 
+__all__ = ["FWHM_PER_SIGMA", "KaiserBessel", "RadialBasis", "RadialProfile", "Trilinear"]
+
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 
 # Beyond this I_m(gamma) nears the largest float64.

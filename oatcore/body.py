@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore._support import checks
 from oatcore.errors import InputError
 
+__all__ = ["Body"]
+
 
 @dataclass(frozen=True)
 class Body:

@@ -11,6 +11,8 @@ from oatcore.errors import InputError
 from oatcore.grids import checked_extent
 from oatcore.io import Scan, centre_of_curvature, units
 
+__all__ = ["default_extent", "default_spacing"]
+
 _MOST_POINTS = 1e6
 _FEWEST_STEPS = 16
 _WEAKEST_GAIN = 0.2

@@ -13,6 +13,8 @@ from oatcore._support import checks
 from oatcore.basis import FWHM_PER_SIGMA
 from oatcore.errors import InputError
 
+__all__ = ["EIR", "BandPass", "ButterworthEIR", "GaussianEIR", "SampledEIR"]
+
 
 class EIR(ABC):
     """A linear, time-invariant filter. ``first * second`` is the two in series.

@@ -12,6 +12,8 @@ from oatcore._support import memory
 from oatcore._support.arrays import Array
 from oatcore.scanner import Scanner
 
+__all__ = ["ElementFilter", "made_alike"]
+
 # A delay between samples rings, so the longer record has some samples to spare and then fades out.
 _SPARE, _FADE = 16, 16
 

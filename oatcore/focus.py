@@ -18,6 +18,8 @@ from oatcore.reconstruction import data_residual, within_range
 from oatcore.scanner import Scanner
 from oatcore.solvers import cg
 
+__all__ = ["SoundSpeedSweep", "sweep_sound_speed"]
+
 # How far around a minimum, as a share of its speed, a better one is looked for.
 _REACH = 0.15
 

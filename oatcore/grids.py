@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore._support import checks
 from oatcore.errors import InputError
 
+__all__ = ["Grid", "checked_extent", "checked_shells"]
+
 
 class _Lattice(NamedTuple):
     cell_per_spacing: float

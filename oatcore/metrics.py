@@ -10,6 +10,8 @@ from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.sampling import sampling_matrix
 
+__all__ = ["Regions", "ensemble_mse", "mean_and_variance", "mse", "relative_bias"]
+
 
 def mse(image: ArrayLike, truth: ArrayLike) -> float:
     """The mean square error of one image.

@@ -19,6 +19,8 @@ from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.scanner import Scanner
 
+__all__ = ["Phantom", "Sphere", "add_noise"]
+
 _DETECTORS_AT_ONCE = 512
 # Over a face, distance is resolved to this part of a sample, and of the range of distances if that is finer.
 _STEPS_PER_SAMPLE = 32

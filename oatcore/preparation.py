@@ -14,6 +14,8 @@ from oatcore.eir import BandPass
 from oatcore.errors import InputError
 from oatcore.io import Scan, channel_faults, units
 
+__all__ = ["bad_channels", "band_pass", "drop_channels", "remove_baseline", "require_finite", "time_window"]
+
 _REWEIGHTINGS = 10
 _CHANNELS_AT_ONCE = 512
 

@@ -27,6 +27,8 @@ from oatcore.solvers import (
     universal_backprojection,
 )
 
+__all__ = ["METHODS", "Job", "data_residual", "reconstruct", "within_range"]
+
 # Each method's own settings, with their defaults.
 METHODS: dict[str, dict[str, Any]] = {
     "cg": {"model": "kb", "iterations": 50, "tolerance": 1e-4, "beta": 0.0},

@@ -15,6 +15,8 @@ from oatcore.basis import Basis, RadialBasis, Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 
+__all__ = ["mesh", "sample", "sampling_matrix"]
+
 _POINTS_AT_ONCE = 1 << 16
 # A profile is tabulated this finely in squared distance, which is far cheaper than its Bessel functions.
 _TABLE_SIZE = 1 << 16

@@ -12,6 +12,8 @@ from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 
+__all__ = ["Scanner"]
+
 # Of a body's sound speed to that around it. Straight rays fail long before, and a wrong unit lies beyond.
 _LARGEST_RATIO = 2.0
 

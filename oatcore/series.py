@@ -12,6 +12,8 @@ from oatcore.io import Scan, Volume, difference_between
 from oatcore.preparation import require_finite
 from oatcore.reconstruction import Job
 
+__all__ = ["reconstruct_series"]
+
 
 def reconstruct_series(
     scans: Sequence[Scan],

@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 
 from oatcore.errors import InputError
 
+__all__ = ["main"]
+
 # Each is a module here with add_arguments(parser) and run(arguments), imported only when it is asked for.
 _COMMANDS = {
     "book": "execute the chapters and render the book",

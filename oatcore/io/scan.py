@@ -10,6 +10,8 @@ from oatcore.errors import InputError
 from oatcore.grids import checked_extent
 from oatcore.scanner import Scanner
 
+__all__ = ["Scan"]
+
 
 @dataclass(frozen=True, eq=False)
 class Scan:

@@ -5,6 +5,8 @@ from typing import overload
 
 from oatcore.io.scan import Scan
 
+__all__ = ["Series"]
+
 
 class Series(Sequence[Scan]):
     """Scans by one scanner, each read when it is asked for: frame by frame, and within a frame by wavelength.

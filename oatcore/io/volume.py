@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from oatcore._support import checks
 from oatcore.errors import InputError
 
+__all__ = ["Volume"]
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:

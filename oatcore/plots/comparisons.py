@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from oatcore.plots.style import figure, line_style
 
+__all__ = ["curves_by_region", "mark_squares", "profiles"]
+
 
 def curves_by_region(
     curves: Mapping[str, tuple[ArrayLike, ArrayLike]],

@@ -19,6 +19,8 @@ from oatcore.grids import Grid
 from oatcore.plots.style import COLOURS, PALETTE, figure
 from oatcore.scanner import Scanner
 
+__all__ = ["View", "neighbours_view", "scanner_view", "unit_cells"]
+
 _LATTICES = ("sc", "bcc", "fcc")
 _FIRST, _SHIFTED, _MARKED, _EDGE = COLOURS["truth"], PALETTE[0], PALETTE[2], "#999999"
 # The azimuth and elevation at which a view opens, in radians.

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore.errors import InputError
 from oatcore.plots.style import _WIDTH, LABELS
 
+__all__ = ["image_panels", "show_image"]
+
 
 def show_image(
     axes: Axes,

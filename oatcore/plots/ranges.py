@@ -7,6 +7,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from oatcore.plots.style import COLOURS, figure
 
+__all__ = ["plot_ranges"]
+
 
 def plot_ranges(ratios: Mapping[str, tuple[Sequence[float], float | None]], *, xlabel: str) -> Figure:
     """A bar for each ratio, on a logarithmic axis about 1.

@@ -9,6 +9,8 @@ from oatcore.phantom import Phantom
 from oatcore.plots.style import PALETTE
 from oatcore.scanner import Scanner
 
+__all__ = ["draw_scanner"]
+
 
 def draw_scanner(
     figure: Figure, place: int, scanner: Scanner, phantom: Phantom, highlight: slice | None = None

@@ -12,6 +12,8 @@ from PIL import Image
 
 from oatcore.errors import InputError
 
+__all__ = ["Slider", "slider"]
+
 _Value = TypeVar("_Value")
 _DPI = 120
 

@@ -8,6 +8,8 @@ from matplotlib.rcsetup import cycler
 
 from oatcore._support import checks
 
+__all__ = ["COLOURS", "LABELS", "PALETTE", "figure", "line_style", "use_style"]
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = {"kb": "#0072B2", "trilinear": "#D55E00", "truth": "#222222"}
 # For whatever is not a model.

@@ -12,6 +12,8 @@ from oatcore.plots.style import _WIDTH, LABELS
 if TYPE_CHECKING:
     from oatcore.studies.mouse import MouseResult
 
+__all__ = ["plot_mouse", "plot_volume"]
+
 _LABEL = "Initial pressure (unit of the signals)"
 
 

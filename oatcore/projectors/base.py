@@ -18,6 +18,8 @@ from oatcore.projectors._pipeline.geometry import check_geometry
 from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
 from oatcore.scanner import Scanner
 
+__all__ = ["Projector", "checked_dtype", "dot_test"]
+
 
 class Projector(HoldsModules, LinearOperator):
     """The system matrix H, which takes an image's coefficients to the signals that a scanner records.

@@ -13,6 +13,8 @@ from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
 from oatcore.projectors.trilinear import tent_of
 from oatcore.scanner import Scanner
 
+__all__ = ["AnalyticTrilinearProjector", "BlobProjector"]
+
 
 class BlobProjector(PulseProjector):
     r"""The paper's Kaiser-Bessel model in the time domain, for any radial basis and point detectors.

@@ -16,6 +16,8 @@ from oatcore.projectors._pipeline.geometry import half_sides, path_range
 from oatcore.projectors.base import Projector
 from oatcore.scanner import Scanner
 
+__all__ = ["DirectProjector"]
+
 _ELEMENTS_AT_ONCE = 1 << 20
 
 

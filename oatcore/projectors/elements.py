@@ -7,6 +7,8 @@ from oatcore.elements import ElementFilter, made_alike
 from oatcore.projectors.base import Projector
 from oatcore.scanner import Scanner
 
+__all__ = ["ElementProjector"]
+
 
 class ElementProjector(Projector):
     r"""Any model, followed by each detector's own gain, delay and EIR.

@@ -16,6 +16,8 @@ from oatcore.projectors.blob import BlobProjector
 from oatcore.projectors.trilinear import TrilinearProjector, tent_of
 from oatcore.scanner import Scanner
 
+__all__ = ["FaceProjector", "as_points"]
+
 _TOLERANCE = 0.01
 # A point projector gains nothing from more copies of images than this at once.
 _COPIES_AT_ONCE = 16

@@ -26,6 +26,8 @@ from oatcore.projectors.faces import FaceProjector, as_points
 from oatcore.projectors.trilinear import TrilinearProjector, tent_of
 from oatcore.scanner import Scanner
 
+__all__ = ["MODELS", "basis_of", "estimate_memory", "make_projector"]
+
 MODELS = ("kb", "trilinear")
 
 # For each point, of cg's vectors and their temporaries.

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore._support.arrays import Array, to_host
 from oatcore.projectors.base import Projector
 
+__all__ = ["SpectralProjector"]
+
 
 class SpectralProjector(Projector):
     """Another projector followed by the DFT of each record, scaled to be unitary.

@@ -18,6 +18,8 @@ from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
 from oatcore.projectors._pipeline.rays import RayProjector
 from oatcore.scanner import Scanner
 
+__all__ = ["TrilinearProjector", "tent_of"]
+
 
 class TrilinearProjector(RayProjector):
     r"""The conventional model, on a simple cubic grid and for point detectors.

@@ -17,6 +17,8 @@ from oatcore.projectors import check_box, sample_distance
 from oatcore.scanner import Scanner
 from oatcore.solvers._aperture import vector_areas
 
+__all__ = ["universal_backprojection"]
+
 _DETECTORS_AT_ONCE = 64
 # A spline is evaluated this much more finely than the record, and the kernel interpolates linearly.
 _OVERSAMPLING = 4

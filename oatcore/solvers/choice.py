@@ -15,6 +15,8 @@ from oatcore.sampling import sampling_matrix
 from oatcore.solvers._equations import Equations, dots
 from oatcore.solvers._subspace import Subspace
 
+__all__ = ["BetaChoice", "choose_beta"]
+
 _FIRST, _LEAST, _MOST = 0.02, 1e-4, 100.0
 _CANDIDATES = np.geomspace(_LEAST, _MOST, 61)
 # The reference is a tenth of beta within this range. A stronger one would hide the bias, and a weaker one

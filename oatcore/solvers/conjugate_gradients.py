@@ -14,6 +14,8 @@ from oatcore.projectors import Projector, within_gpu_memory
 from oatcore.solvers._equations import Equations, checked_beta, dots, ratio
 from oatcore.solvers.solution import Solution
 
+__all__ = ["Iterate", "cg"]
+
 
 @dataclass
 class Iterate:

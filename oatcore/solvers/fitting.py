@@ -11,6 +11,8 @@ from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.sampling import sampling_matrix
 
+__all__ = ["coefficients_of"]
+
 
 def coefficients_of(
     grid: Grid, basis: Basis, image: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike

@@ -9,6 +9,8 @@ import numpy as np
 from oatcore._support.arrays import Array, HoldsModules
 from oatcore.grids import Grid
 
+__all__ = ["Penalty"]
+
 
 class Penalty(HoldsModules):
     r"""The paper's smoothness penalty: the squared differences between neighbouring coefficients.

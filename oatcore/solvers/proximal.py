@@ -14,6 +14,8 @@ from oatcore.solvers._equations import Equations, checked_beta, dots, ratio
 from oatcore.solvers._variation import Variation
 from oatcore.solvers.solution import Solution
 
+__all__ = ["non_negative", "total_variation"]
+
 # A step allows for this many times the greatest curvature that has been met.
 _CAUTION = 1.25
 

@@ -12,6 +12,8 @@ from oatcore.solvers._equations import Equations, dots
 from oatcore.solvers._subspace import Subspace
 from oatcore.solvers.solution import Solution
 
+__all__ = ["sweep_beta"]
+
 
 @within_gpu_memory
 def sweep_beta(

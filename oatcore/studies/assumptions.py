@@ -11,18 +11,20 @@ from oatcore.errors import InputError
 from oatcore.projectors import MODELS
 from oatcore.studies import _eirs
 from oatcore.studies._engine.unit import Unit
+from oatcore.studies._jobs.bias_variance import MOST_ITERATIONS
+from oatcore.studies._jobs.calibrated import CalibratedSweeps
+from oatcore.studies._jobs.descent import Descent, table_errors
+from oatcore.studies._jobs.placed import MOST_DISPLAY_POINTS, PlacedDescent, PlacedEdge
+from oatcore.studies._jobs.spectra import Spectra
 from oatcore.studies._placements import placement
-from oatcore.studies._units.bias_variance import MOST_ITERATIONS
-from oatcore.studies._units.calibrated import CalibratedSweeps
-from oatcore.studies._units.descent import Descent, table_errors
-from oatcore.studies._units.placed import MOST_DISPLAY_POINTS, PlacedDescent, PlacedEdge
-from oatcore.studies._units.spectra import Spectra
 from oatcore.studies.noiseless import Noiseless
 from oatcore.studies.noisy import Noisy
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 from oatcore.studies.sweep import Sweep
+
+__all__ = ["Assumptions"]
 
 # Each open point, with its other readings. Their values are a Simulation's fields, or else _PROTOCOL's.
 _LISTED_POINTS: dict[str, dict[str, dict[str, Any]]] = {

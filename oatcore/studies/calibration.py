@@ -16,11 +16,22 @@ from oatcore.metrics import Regions
 from oatcore.projectors import Projector
 from oatcore.solvers import Equations, sweep_beta
 from oatcore.studies._engine.unit import Work
-from oatcore.studies._units.bias_variance import MOST_ITERATIONS, DeviationSweep, MeanSweep
+from oatcore.studies._jobs.bias_variance import MOST_ITERATIONS, DeviationSweep, MeanSweep
 from oatcore.studies.regions import plane_points
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.sweep import Sweep
 from oatcore.studies.twin import Twin, TwinRepeats
+
+__all__ = [
+    "EXAMPLE",
+    "LABORATORY_VARIANCE",
+    "SWEEPS",
+    "WINDOW",
+    "example_index",
+    "paper_betas",
+    "paper_sweep",
+    "twin_noise",
+]
 
 # In the paper's own unit: the betas of its Fig. 10, and steps across its sweeps.
 EXAMPLE = {"kb": 100, "trilinear": 40}

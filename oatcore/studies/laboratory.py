@@ -9,12 +9,14 @@ import numpy as np
 from oatcore._support import checks
 from oatcore.projectors import MODELS
 from oatcore.studies._engine.unit import Unit
-from oatcore.studies._units.bias_variance import MeanSweep, unpacked
+from oatcore.studies._jobs.bias_variance import MeanSweep, unpacked
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 from oatcore.studies.sweep import Sweep
 from oatcore.studies.twin import RefinedRepeats, Twin, TwinRepeats
 from oatcore.studies.view import View
+
+__all__ = ["BETAS", "REPEATS_PER_UNIT", "Laboratory"]
 
 BETAS = (0.0, 0.003, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
 REPEATS_PER_UNIT = 16

@@ -22,6 +22,18 @@ from oatcore.reconstruction import reconstruct
 from oatcore.series import reconstruct_series
 from oatcore.studies._downloads import MOUSE
 
+__all__ = [
+    "CREDIT",
+    "MouseResult",
+    "fetch_mouse",
+    "mouse_path",
+    "mouse_wavelengths",
+    "prepared_mouse",
+    "reconstruct_mouse",
+    "store_mouse",
+    "stored_mouse",
+]
+
 CREDIT = MOUSE.credit
 
 _STORED = DATA / "mouse" / "reconstruction.npz"

@@ -9,10 +9,12 @@ import numpy as np
 from oatcore._support import checks
 from oatcore.projectors import MODELS
 from oatcore.studies._engine.unit import Unit, log
-from oatcore.studies._units.descent import Descent, is_settled, table_errors
+from oatcore.studies._jobs.descent import Descent, is_settled, table_errors
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study, checked_tolerance
+
+__all__ = ["Noiseless"]
 
 # A run that has settled can still gain a few per cent.
 _PREMATURE = 1.1

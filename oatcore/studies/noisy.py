@@ -15,11 +15,13 @@ from oatcore.projectors import MODELS, Projector
 from oatcore.sampling import mesh
 from oatcore.studies import calibration
 from oatcore.studies._engine.unit import Unit
-from oatcore.studies._units.bias_variance import NOISE_STREAM, Ensemble
+from oatcore.studies._jobs.bias_variance import NOISE_STREAM, Ensemble
 from oatcore.studies.simulation import PROFILE_X, Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 from oatcore.studies.sweep import Sweep
+
+__all__ = ["Noisy"]
 
 # Blobs overlap more, so a smaller beta smooths as much. These two sweeps span about the same variances.
 _KB_BETAS = (0.003, 0.005, 0.008, 0.013, 0.022, 0.036, 0.06, 0.1)

@@ -11,6 +11,8 @@ from oatcore.errors import InputError
 from oatcore.phantom import Phantom
 from oatcore.sampling import mesh
 
+__all__ = ["ANCHORS", "REGIONS", "ROI_SIDE", "checked_anchors", "cube_points", "plane_points", "roi_centres"]
+
 REGIONS = {
     "plane": "plane z = 0",
     "small": "small, sharp structure",

@@ -23,12 +23,14 @@ from oatcore.sampling import sample
 from oatcore.solvers import cg
 from oatcore.studies._engine import costs, latest
 from oatcore.studies._engine.unit import Unit, Work
-from oatcore.studies._units.bias_variance import MOST_ITERATIONS, Ensemble, warn_unless_converged
+from oatcore.studies._jobs.bias_variance import MOST_ITERATIONS, Ensemble, warn_unless_converged
 from oatcore.studies.laboratory import BETAS, REPEATS_PER_UNIT
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
 from oatcore.studies.sweep import Sweep
 from oatcore.studies.view import ROI_SIDE, View
+
+__all__ = ["Reference", "Repeats"]
 
 # Real scanners leave some images undetermined, so the smallest beta is not zero.
 _BETAS = (0.001, *BETAS[1:])

@@ -22,6 +22,8 @@ from oatcore.studies._engine.unit import Unit, log
 from oatcore.studies.store import SHIPPED, Arrays, own_folder, provenance
 from oatcore.studies.study import PROFILES, Study
 
+__all__ = ["Results", "duration", "run_study"]
+
 
 @dataclass(frozen=True, eq=False)
 class Results(Mapping[str, Arrays]):

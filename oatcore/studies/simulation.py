@@ -20,6 +20,8 @@ from oatcore.studies import _eirs, regions
 from oatcore.studies._engine import costs, latest
 from oatcore.studies._engine.unit import optional
 
+__all__ = ["PROFILE_X", "PROFILE_Y", "SIDE", "Simulation"]
+
 SIDE = 8.96e-3
 # The paper's profiles run along these lines of the plane z = 0.
 PROFILE_X, PROFILE_Y = 0.0788e-3, 0.429e-3

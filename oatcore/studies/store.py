@@ -20,6 +20,17 @@ from oatcore._support.resources import DATA, ROOT
 from oatcore._version import __version__
 from oatcore.errors import InputError
 
+__all__ = [
+    "FORMAT_VERSION",
+    "SHIPPED",
+    "DamagedEntry",
+    "Entry",
+    "own_folder",
+    "provenance",
+    "read_entry",
+    "write_entry",
+]
+
 FORMAT_VERSION = 1
 SHIPPED = DATA / "results"
 

@@ -11,6 +11,8 @@ from oatcore.errors import InputError
 from oatcore.studies._engine.unit import Unit
 from oatcore.studies.store import Arrays
 
+__all__ = ["PROFILES", "Study", "checked_tolerance"]
+
 PROFILES = ("paper", "class", "quick")
 
 

@@ -14,6 +14,15 @@ from oatcore.grids import Grid
 from oatcore.projectors import MODELS, BlobProjector, Projector, TrilinearProjector
 from oatcore.studies.simulation import Simulation
 
+__all__ = [
+    "THRESHOLD",
+    "gram_matrix",
+    "image_singular_values",
+    "one_detector_projector",
+    "singular_values",
+    "spectra",
+]
+
 THRESHOLD = 1e-4
 _ROWS_AT_ONCE = 16
 

@@ -11,9 +11,11 @@ from oatcore.errors import InputError
 from oatcore.grids import checked_shells
 from oatcore.projectors import MODELS
 from oatcore.studies._engine.unit import Unit
-from oatcore.studies._units.bias_variance import DeviationSweep, Ensemble, MeanSweep, unpacked
+from oatcore.studies._jobs.bias_variance import DeviationSweep, Ensemble, MeanSweep, unpacked
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import checked_tolerance
+
+__all__ = ["Sweep"]
 
 
 @dataclass(frozen=True)

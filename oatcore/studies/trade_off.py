@@ -7,6 +7,15 @@ from oatcore.metrics import mean_and_variance, relative_bias
 from oatcore.projectors import MODELS
 from oatcore.studies.running import Results
 
+__all__ = [
+    "at_equal_variance",
+    "estimate_curve",
+    "example_betas",
+    "optimal_betas",
+    "plane_errors",
+    "region_curve",
+]
+
 Curve = tuple[NDArray[np.floating], NDArray[np.floating]]
 
 

@@ -17,8 +17,10 @@ from oatcore.projectors import AnalyticTrilinearProjector, Projector, make_proje
 from oatcore.scanner import Scanner
 from oatcore.studies._engine import costs, latest
 from oatcore.studies._engine.unit import optional
-from oatcore.studies._units.bias_variance import Ensemble
+from oatcore.studies._jobs.bias_variance import Ensemble
 from oatcore.studies.view import View
+
+__all__ = ["SIDES", "RefinedRepeats", "Twin", "TwinRepeats"]
 
 SIDES = (14.0e-3, 14.0e-3, 32.2e-3)
 _LINE_X, _PLANE_Y = 2.1e-3, 1.4e-3

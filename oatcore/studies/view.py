@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from oatcore.sampling import mesh
 
+__all__ = ["ROI_SIDE", "View"]
+
 ROI_SIDE = 1e-3
 
 

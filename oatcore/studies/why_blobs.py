@@ -7,11 +7,13 @@ from typing import Any, Self
 
 from oatcore._support import checks
 from oatcore.studies._engine.unit import Unit
-from oatcore.studies._units.descent import Descent
+from oatcore.studies._jobs.descent import Descent
 from oatcore.studies.noiseless import Noiseless
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.study import Study
+
+__all__ = ["WhyBlobs"]
 
 _ALL_MODELS = ("kb", "trilinear", "analytic")
 _RUN_LONG = ("baseline", "band-limited", "weak DC", "strong DC")

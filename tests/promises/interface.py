@@ -27,17 +27,8 @@ def public_modules():
 
 
 def public_objects():
-    """By dotted name: each module's ``__all__``, or else the functions and classes that it defines."""
-    found = {}
-    for module in public_modules():
-        defined = [
-            name
-            for name, value in vars(module).items()
-            if name[0] != "_" and callable(value) and getattr(value, "__module__", "") == module.__name__
-        ]
-        for name in getattr(module, "__all__", defined):
-            found[f"{module.__name__}.{name}"] = getattr(module, name)
-    return found
+    """What is in each module's ``__all__``, by dotted name."""
+    return {f"{m.__name__}.{name}": getattr(m, name) for m in public_modules() for name in m.__all__}
 
 
 def members(cls):

@@ -1,4 +1,4 @@
-"""A tiny scan, volume and study.
+"""Tiny scans, a volume, a series and a study.
 
 Run in a checkout of a release, it stores them in each of its formats: python stored_files.py FOLDER
 """
@@ -22,6 +22,20 @@ SCANS = {
     "rectangles": oat.Scan(_SIGNALS, _SAMPLED.with_faces("rectangle", (2e-3, 1e-3)), _EXTENT),
     "circles": oat.Scan(_SIGNALS.astype(np.float32), replace(_POINTS, eir=None).with_faces("circle", 3e-3)),
 }
+# Scan format 2, which the first release did not have.
+CALIBRATED_SCANS = {
+    "calibrated": oat.Scan(
+        _SIGNALS,
+        replace(
+            _POINTS,
+            gains=np.linspace(0.8, 1.3, 6),
+            delays=np.linspace(-20e-9, 30e-9, 6),
+            eirs=tuple(oat.GaussianEIR(2e6 + 1e5 * n, 2e6) for n in range(6)),
+        ),
+    ),
+    "sphere": oat.Scan(_SIGNALS, replace(_POINTS, body=oat.Body.sphere((1e-3, 0, -2e-3), 9e-3, 1560.0))),
+    "cylinder": oat.Scan(_SIGNALS, replace(_POINTS, body=oat.Body.cylinder((1e-3, 2e-3), 8e-3, 1470.0))),
+}
 SCAN_SUFFIXES = (".npz", ".hdf5")
 
 VOLUME = oat.Volume(
@@ -35,14 +49,27 @@ VOLUME = oat.Volume(
 )
 VOLUME_SUFFIXES = (".npz", ".h5", ".nii", ".nii.gz")
 
+SERIES_SHAPE = (3, 2)
+SERIES = [
+    replace(
+        VOLUME,
+        image=VOLUME.image * (n + 1),
+        residual=n / 8,
+        settings=VOLUME.settings | {"iterations": n + 1, "wavelength": (700e-9, 850e-9)[n % 2]},
+        notes=(*VOLUME.notes, f"Volume {n}."),
+    )
+    for n in range(6)
+]
+
 _SIMULATION = Simulation(latitudes=2, longitudes=4, cell_size=1.5e-3, blob_radius=2e-3, display_points=32)
 STUDY = Noiseless(_SIMULATION, objects=2, iterations=2, long_iterations=2)
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    for name, scan in SCANS.items():
+    for name, scan in (SCANS | CALIBRATED_SCANS).items():
         for suffix in SCAN_SUFFIXES:
             oat.write_scan(scan, folder / f"{name}{suffix}")
     for suffix in VOLUME_SUFFIXES:
         oat.write_volume(VOLUME, folder / f"volume{suffix}")
+        oat.write_series(SERIES, folder / f"series{suffix}", SERIES_SHAPE)
     run_study(STUDY, folder=folder)

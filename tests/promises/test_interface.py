@@ -11,7 +11,10 @@ RELEASES = {
     path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/interface.json")
 }
 # Arguments whose default was wrong, and has been corrected, as "oatcore.module.function argument".
-CORRECTED_DEFAULTS = set()
+CORRECTED_DEFAULTS = {
+    # Its default is "all of them", and two open points had been left out.
+    "oatcore.studies.Assumptions readings",
+}
 
 
 @pytest.fixture(params=RELEASES)
@@ -69,6 +72,10 @@ def test_names_and_arguments(release):
         if old is not None:
             faults += [f"{name}: {fault}" for fault in breaks(old, interface.arguments(value), corrected)]
     assert not faults, "\n".join(faults)
+
+
+def test_every_public_module_says_what_it_offers():
+    assert [module.__name__ for module in interface.public_modules() if not hasattr(module, "__all__")] == []
 
 
 def test_flags(release):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from oatcore.projectors import MODELS
 from oatcore.solvers import cg
 from oatcore.studies._features import FEATURES, plane_features
-from oatcore.studies._units.descent import SETTLED
+from oatcore.studies._jobs.descent import SETTLED
 from oatcore.studies.regions import REGIONS
 from oatcore.studies.running import Results
 from oatcore.studies.scorecard._measure import Measure, bootstrapped, share

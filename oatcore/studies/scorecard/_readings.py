@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oatcore.projectors import MODELS
+from oatcore.studies._jobs.spectra import REFINEMENTS
 from oatcore.studies._placements import UNPINNED
-from oatcore.studies._units.spectra import REFINEMENTS
 from oatcore.studies.regions import REGIONS
 from oatcore.studies.running import Results
 from oatcore.studies.scorecard import _noiseless, _noisy, _svd

@@ -9,7 +9,7 @@ from oatcore.projectors._agreement import relative_error
 from oatcore.reconstruction import METHODS, reconstruct
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import Work
-from oatcore.studies._units.descent import Descent
+from oatcore.studies._jobs.descent import Descent
 from oatcore.studies.simulation import Simulation
 
 pytestmark = pytest.mark.usefixtures("cupy")

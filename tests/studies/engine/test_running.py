@@ -15,7 +15,7 @@ from oatcore import InputError
 from oatcore.cli import main
 from oatcore.studies import Noiseless, Noisy, read_entry, run_study, running
 from oatcore.studies._engine import unit
-from oatcore.studies._units import descent
+from oatcore.studies._jobs import descent
 
 TINY = {
     "latitudes": 4,

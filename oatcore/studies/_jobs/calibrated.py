@@ -12,7 +12,7 @@ from oatcore.projectors import MODELS
 from oatcore.solvers import sweep_beta
 from oatcore.studies import calibration
 from oatcore.studies._engine.unit import Unit, Work, optional
-from oatcore.studies._units.bias_variance import MOST_ITERATIONS, NOISE_STREAM, warn_unless_converged
+from oatcore.studies._jobs.bias_variance import MOST_ITERATIONS, NOISE_STREAM, warn_unless_converged
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 from oatcore.studies.sweep import Sweep
