@@ -23,6 +23,7 @@ from nbformat import NotebookNode, v4
 from tqdm import tqdm
 
 from oatcore.book._exercises import add_trials, judge_trials
+from oatcore.book._findings import unmet
 from oatcore.book._live import run_time
 from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
 from oatcore.book._parameters import declared, show_values_that_ran
@@ -161,6 +162,9 @@ def _run(
     # The download needs each parameter's kind, which the value that ran may not show.
     defaults = executed.metadata["defaults"] = declared(name, executed)
     changed = any(value != defaults[key] for key, value in values.items() if key not in ("profile", "device"))
+    is_published = not changed and values.get("profile", "paper") == "paper"
+    if is_published and (sentences := unmet(executed)):
+        raise InputError(f"chapter {name}: its results do not bear out: {' | '.join(sentences)}")
     for fault in judge_trials(executed):
         if not changed:
             raise InputError(f"chapter {name}: {fault}")

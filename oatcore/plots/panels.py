@@ -1,7 +1,8 @@
 """Planes of images, side by side."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore.errors import InputError
 from oatcore.plots.style import _WIDTH, LABELS
 
-__all__ = ["image_panels", "show_image"]
+__all__ = ["image_panels", "letter_panels", "show_image"]
 
 
 def show_image(
@@ -128,6 +129,18 @@ def image_panels(
             axes.set(xlabel="", xticklabels=[])
     figure.colorbar(shown, ax=figure.axes, label=label, aspect=max(10, 8 * rows * side * aspect), pad=0.02)
     return figure
+
+
+def letter_panels(panels: Iterable[Axes]) -> None:
+    """Put (a), (b) and so on before the panels' titles.
+
+    Parameters
+    ----------
+    panels : iterable of matplotlib.axes.Axes
+        In the order of their letters.
+    """
+    for letter, axes in zip(ascii_lowercase, panels, strict=False):
+        axes.set_title(f"({letter}) {axes.get_title()}".strip())
 
 
 def _edges(coordinates: ArrayLike) -> tuple[float, float]:

@@ -1,31 +1,62 @@
 """Reading bias-variance curves, whose betas need not correspond."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from oatcore.metrics import mean_and_variance, relative_bias
 from oatcore.projectors import MODELS
 from oatcore.studies.running import Results
 
 __all__ = [
+    "TIE",
     "at_equal_variance",
     "estimate_curve",
     "example_betas",
     "optimal_betas",
     "plane_errors",
     "region_curve",
+    "side",
 ]
 
 Curve = tuple[NDArray[np.floating], NDArray[np.floating]]
 
+# Two errors that differ by less than this fraction are level, wherever the book compares them.
+TIE = 0.02
+
+
+def side(ratio: ArrayLike) -> NDArray[np.int_]:
+    """On which side of 1 a ratio lies, if it is not a tie.
+
+    Parameters
+    ----------
+    ratio : array_like
+        Of two errors, or of any two positive numbers.
+
+    Returns
+    -------
+    ndarray of int
+        -1 if it is at least ``TIE`` below 1, 1 if it is as much above, and otherwise 0.
+
+    Examples
+    --------
+    >>> from oatcore.studies import trade_off
+    >>> trade_off.side([0.9, 0.99, 1.01, 1.1]).tolist()
+    [-1, 0, 0, 1]
+    """
+    ratio = np.asarray(ratio)
+    return (ratio >= 1 + TIE).astype(int) - (ratio <= 1 - TIE)
+
 
 def at_equal_variance(first: Curve, second: Curve, levels: int = 8) -> NDArray[np.float64]:
-    """The first curve's error over the second's, where their variances are equal.
+    """The first curve's error over the second's, when each may have the same variance.
+
+    A curve can hook back, and then has two errors at one variance. So each is replaced by its lower
+    envelope: the least error that it reaches with no more than that variance.
 
     Parameters
     ----------
     first, second : pair of ndarray, shape (betas,)
-        A curve's variances and its errors, which are interpolated on logarithmic axes.
+        A curve's variances and its errors, in any order. They are interpolated on logarithmic axes.
     levels : int, default 8
         How many variances are compared.
 
@@ -38,8 +69,14 @@ def at_equal_variance(first: Curve, second: Curve, levels: int = 8) -> NDArray[n
     if not 0 < low < high:
         return np.zeros(0)
     shared = np.linspace(np.log(low), np.log(high), levels)
-    a, b = (np.interp(shared, np.log(np.sort(v)), np.log(e[np.argsort(v)])) for v, e in (first, second))
+    a, b = (np.interp(shared, *np.log(_unbeaten(*curve))) for curve in (first, second))
     return np.exp(a - b)
+
+
+def _unbeaten(variances: NDArray[np.floating], errors: NDArray[np.floating]) -> NDArray[np.float64]:
+    """The points that no other beats in both variance and error, by rising variance."""
+    points = np.array([variances, errors], dtype=np.float64)[:, np.lexsort((errors, variances))]
+    return points[:, points[1] == np.minimum.accumulate(points[1])]
 
 
 def region_curve(results: Results, model: str, region: int) -> Curve:
