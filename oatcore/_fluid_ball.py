@@ -3,7 +3,7 @@
 Inside, the source's own wave is a sum over n of j_n(k_b s) h_n(k_b r) P_n(cos angle), for a source at a
 distance s from the centre. Each term is partly reflected, as j_n(k_b r), and partly let out, as h_n(k r).
 With equal densities the pressure and its radial slope are continuous, which fixes both parts. So the series
-has refraction, diffraction and every echo, and owes nothing to rays.
+has refraction, diffraction and every echo, and makes no ray approximation.
 """
 
 import numpy as np

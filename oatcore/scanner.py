@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oatcore._propagation import propagation_of
 from oatcore._support import checks
 from oatcore.body import Body
 from oatcore.eir import EIR, GaussianEIR
@@ -13,9 +14,6 @@ from oatcore.errors import InputError
 from oatcore.faces import Faces
 
 __all__ = ["Scanner"]
-
-# Of a body's sound speed to that around it. Straight rays fail long before, and a wrong unit lies beyond.
-_LARGEST_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +92,10 @@ class Scanner:
             raise InputError(f"there are {self.detectors} detectors but {len(self.faces.normals)} faces")
         if self.detectors_differ:
             self._check_differences()
-        if self.body is not None:
-            self._check_body(self.body)
+        if not isinstance(self.body, Body | None):
+            raise InputError(f"the body must be None or a Body, not {type(self.body).__name__}")
+        # A medium refuses a sound speed that does not suit it.
+        propagation_of(self)
 
     @classmethod
     def sphere(
@@ -304,15 +304,6 @@ class Scanner:
         return replace(
             self, faces=Faces(shape, sides.tolist() if sides.ndim else (float(sides), float(sides)), normals)
         )
-
-    def _check_body(self, body: Body) -> None:
-        if not isinstance(body, Body):
-            raise InputError(f"the body must be None or a Body, not {type(body).__name__}")
-        if not 1 / _LARGEST_RATIO <= body.sound_speed / self.sound_speed <= _LARGEST_RATIO:
-            raise InputError(
-                f"the body's sound speed, {body.sound_speed:g} m/s, must be within a factor of "
-                f"{_LARGEST_RATIO:g} of the {self.sound_speed:g} m/s around it; check its unit"
-            )
 
     def _check_differences(self) -> None:
         for name in ("gains", "delays"):

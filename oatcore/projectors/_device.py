@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from oatcore._propagation import propagation_of
 from oatcore._support import checks
 from oatcore._support.arrays import to_host
 from oatcore.errors import InputError
@@ -42,7 +43,8 @@ def backend_for(
     device: str, scanner: Scanner, grid: Grid, make: Callable[[Scanner, Backend], Projector], kind: Hashable
 ) -> Backend:
     """The back end for a projector. For a trial, ``make`` builds one of this ``kind`` for some detectors."""
-    if (device == "auto" and scanner.body is not None) or resolve_device(device) == "cpu":
+    needs_cpu = not propagation_of(scanner).by_distance_alone
+    if (device == "auto" and needs_cpu) or resolve_device(device) == "cpu":
         return CpuBackend()
     if device == "auto":
         key = kind, scanner.detectors, scanner.samples, grid.lattice, grid.shape

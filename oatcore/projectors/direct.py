@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from oatcore._propagation import excess_delays, propagation_of
 from oatcore.basis import RadialBasis
 from oatcore.elements import made_alike
 from oatcore.errors import InputError
@@ -77,41 +78,32 @@ class DirectProjector(Projector):
             coefficients[:, blobs] += signals[:, detector] @ responses.T
         return coefficients
 
-    def _blocks(self) -> Iterator[tuple[int, slice, NDArray[np.float64]]]:
+    def _blocks(self) -> Iterator[tuple[int, NDArray[np.intp], NDArray[np.float64]]]:
         """Pieces of the matrix: what one detector records from each of some blobs, ``[blob, sample]``."""
         scanner, f, points = self.scanner, self._frequencies, self.grid.points
         electronics = np.exp(2j * np.pi * f * scanner.start_time) * (
             scanner.eir.spectrum(f) if scanner.eir else 1
         )
-        count = max(1, _ELEMENTS_AT_ONCE // len(f))
+        propagation, count = propagation_of(scanner), max(1, _ELEMENTS_AT_ONCE // len(f))
+        parts = [
+            (np.flatnonzero(region.holds)[first : first + count], region)
+            for region in propagation.regions(points)
+            for first in range(0, np.count_nonzero(region.holds), count)
+        ]
         for detector, position in enumerate(scanner.positions):
             own = scanner.select([detector]).responses(f)[0] if scanner.detectors_differ else 1
-            for first in range(0, len(points), count):
-                blobs = slice(first, first + count)
-                distances = np.linalg.norm(points[blobs] - position, axis=1, keepdims=True)
-                spectra = own * electronics * self._spectra(points[blobs], position, distances)
+            for blobs, (_, speed, gain) in parts:
+                offsets = points[blobs] - position
+                distances = np.linalg.norm(offsets, axis=1, keepdims=True)
+                excess = excess_delays(propagation, points[blobs], position[None]).T
+                # At the speed of its source, a pulse has the pair's delay over this length.
+                lengths = distances * (1 + excess) * (speed / scanner.sound_speed)
+                spectra = own * electronics * self.basis.pressure_spectrum(f, lengths, speed)
                 if scanner.faces is not None:
-                    directions = (points[blobs] - position) / distances
-                    spectra *= _directivity(
-                        scanner.faces.select([detector]), directions, f / scanner.sound_speed
-                    )
-                yield (
-                    detector,
-                    blobs,
-                    scanner.sampling_rate * fft.irfft(spectra, self._period)[:, : scanner.samples],
-                )
-
-    def _spectra(self, points: NDArray, position: NDArray, distances: NDArray) -> NDArray[np.complex128]:
-        f, speed, body = self._frequencies, self.scanner.sound_speed, self.scanner.body
-        spectra = self.basis.pressure_spectrum(f, distances, speed)
-        if body is None:
-            return spectra
-        inside, chords = body.contains(points), body.chords(points, position)[:, None]
-        own = self.basis.pressure_spectrum(f, distances[inside], body.sound_speed)
-        spectra[inside] = body.transmission(speed) * own
-        # Each spectrum so far has the whole way at the speed of its source.
-        at_other_speed = np.where(inside[:, None], chords - distances, chords)
-        return spectra * np.exp(-2j * np.pi * f * at_other_speed * (1 / body.sound_speed - 1 / speed))
+                    face = scanner.faces.select([detector])
+                    spectra *= _directivity(face, offsets / distances, f / scanner.sound_speed)
+                scale = scanner.sampling_rate * gain * lengths / distances
+                yield detector, blobs, scale * fft.irfft(spectra, self._period)[:, : scanner.samples]
 
 
 def _directivity(face: Faces, directions: NDArray[np.float64], cycles: NDArray) -> NDArray[np.float64]:

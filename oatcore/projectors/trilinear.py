@@ -11,9 +11,7 @@ from oatcore.grids import Grid
 from oatcore.projectors._cpu.band import kept_band_bytes as kept_band_bytes
 from oatcore.projectors._device import backend_for
 from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.geometry import (
-    sample_distance,
-)
+from oatcore.projectors._pipeline.geometry import sample_distance
 from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
 from oatcore.projectors._pipeline.rays import RayProjector
 from oatcore.scanner import Scanner

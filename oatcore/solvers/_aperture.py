@@ -39,7 +39,7 @@ def _plane_of_curve(offsets: NDArray[np.float64]) -> NDArray[np.float64] | None:
     radii = np.linalg.norm(plane - fit[:2], axis=1)
     if radii.std() <= _FLAT * width:
         return plane - fit[:2]
-    # Seen edge on, whatever lies in a plane is a curve.
+    # A planar layout that the volume sees edge on counts as a curve.
     is_edge_on = np.abs(_unit(offsets) @ axes[:, 0]).max() <= 5 * _FLAT
     return offsets @ axes[:, 1:] if is_edge_on else None
 
@@ -53,7 +53,7 @@ def _on_curve(offsets: NDArray[np.float64], plane: NDArray[np.float64]) -> NDArr
     ordered = offsets[order]
     after = np.roll(ordered, -1, axis=0) - ordered
     turns = np.diff(angles[order], append=angles[order[0]] + 2 * np.pi)
-    # A step much longer than those on both sides of it is an opening. Its ends mirror their other side.
+    # A step much longer than those on both sides of it is a gap: its ends use their other step.
     is_open = (turns >= np.pi) | (turns > 3 * np.maximum(np.roll(turns, 1), np.roll(turns, -1)))
     before = np.roll(after, 1, axis=0)
     before, after = (
@@ -85,7 +85,7 @@ def _on_surface(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
     inverted -= (np.add.reduceat(inverted, starts) / np.bincount(own)[:, None])[own]
     normals = np.linalg.eigh(np.add.reduceat(inverted[:, :, None] * inverted[:, None], starts))[1][..., 0]
     cosines = (normals * directions).sum(axis=1, keepdims=True)
-    # A normal that is nearly square to the line of sight is more likely to come from a ragged layout.
+    # A normal nearly perpendicular to the line of sight most likely comes from an irregular layout.
     normals = np.where(np.abs(cosines) > 0.1, normals / np.where(cosines, cosines, 1), directions)
     return normals * (_cells(directions, own, other, starts) * (offsets**2).sum(axis=1))[:, None]
 
@@ -101,7 +101,7 @@ def _cells(
     # The cotangent of the angle at which each bearing leaves the cell.
     cotangents = np.array([np.maximum.reduceat(x * np.cos(b) + y * np.sin(b), starts) for b in bearings])
     reach = np.arctan2(1, cotangents)
-    # An unusually long cell is believed only as far as it also reaches the opposite way.
+    # A cell at an opening is unusually long on one side, so it is cut to its reach on the opposite side.
     usual = _USUAL_REACH * np.median(reach.max(axis=0))
     reach = np.minimum(reach, np.maximum(np.roll(reach, _BEARINGS // 2, axis=0), usual))
     return 4 * np.pi * (np.sin(reach / 2) ** 2).mean(axis=0)

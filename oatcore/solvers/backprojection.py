@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import make_interp_spline
 from tqdm import tqdm
 
+from oatcore._propagation import CompiledDelays, Propagation, fill_delays, propagation_of
 from oatcore._support import checks
 from oatcore._support.compiled import kernel
 from oatcore._support.threads import map_in_threads, thread_count
 from oatcore.elements import ElementFilter
 from oatcore.errors import InputError
 from oatcore.projectors import check_box, sample_distance
+from oatcore.sampling import mesh
 from oatcore.scanner import Scanner
 from oatcore.solvers._aperture import vector_areas
 
@@ -23,6 +25,9 @@ _DETECTORS_AT_ONCE = 64
 # A spline is evaluated this much more finely than the record, and the kernel interpolates linearly.
 _OVERSAMPLING = 4
 _POINTS_AT_ONCE = 256
+# The detectors for which the medium gives those points' delays at a time.
+_DELAY_ROWS = 4
+_SLAB_POINTS = 1 << 14
 
 
 def universal_backprojection(
@@ -83,15 +88,11 @@ def universal_backprojection(
     check_box(scanner, centre, (high - low) / 2)
 
     # From here on, lengths and times are in steps of the finer record.
-    detectors = np.column_stack([offsets / step, vector_areas(offsets)])
+    detectors = np.ascontiguousarray(np.column_stack([offsets / step, vector_areas(offsets)]))
     xs, ys, zs = ((axis - middle) / step for axis, middle in zip(axes, centre, strict=True))
     start = scanner.start_time * scanner.sound_speed / step
-    body = np.empty(0)
-    if scanner.body is not None:
-        ratio = scanner.sound_speed / scanner.body.sound_speed
-        lengths = np.r_[scanner.body.centre - centre, scanner.body.radius] / step
-        gain = ratio / scanner.body.transmission(scanner.sound_speed)
-        body = np.r_[lengths, scanner.body.curved[2], ratio - 1, gain]
+    propagation = propagation_of(scanner)
+    medium = CompiledDelays(propagation, centre, step, detectors).handle
     fine = np.arange((scanner.samples - 1) * _OVERSAMPLING + 1)
     sums, weights = np.zeros((2, len(xs) * len(ys) * len(zs)))
     threads = thread_count()
@@ -100,10 +101,23 @@ def universal_backprojection(
             part = slice(first, first + _DETECTORS_AT_ONCE)
             spline = make_interp_spline(fine[::_OVERSAMPLING], data[part].astype(np.float64), axis=1)
             terms = np.ascontiguousarray(2 * spline(fine) - 2 * (start + fine) * spline(fine, 1))
-            spread = partial(_spread, xs, ys, zs, detectors[part], body, terms, start, sums, weights, threads)
-            map_in_threads(spread, range(threads))
+            arguments = xs, ys, zs, detectors[part], medium, terms, start, sums, weights, threads
+            map_in_threads(partial(_spread, *arguments), range(threads))
             bar.update(len(terms))
-    return np.divide(sums, weights, out=sums, where=weights > 0).reshape(len(xs), len(ys), len(zs))
+    image = np.divide(sums, weights, out=sums, where=weights > 0).reshape(len(xs), len(ys), len(zs))
+    if not propagation.by_distance_alone:
+        _undo_gains(propagation, axes, image)
+    return image
+
+
+def _undo_gains(propagation: Propagation, axes: list[NDArray], image: NDArray) -> None:
+    """Make up for each region's gain and speed, a slab of the image at a time."""
+    count = max(1, _SLAB_POINTS // image[0].size)
+    for first in range(0, len(image), count):
+        points = mesh(axes[0][first : first + count], *axes[1:]).reshape(-1, 3)
+        values = image[first : first + count].reshape(-1)
+        for holds, speed, gain in propagation.regions(points):
+            values[holds] *= propagation.sound_speed / speed / gain
 
 
 def _checked_signals(scanner: Scanner, signals: ArrayLike) -> NDArray:
@@ -133,7 +147,7 @@ def _spread(
     ys: NDArray,
     zs: NDArray,
     detectors: NDArray,
-    body: NDArray,
+    medium: tuple,
     terms: NDArray,
     start: float,
     sums: NDArray,
@@ -141,45 +155,32 @@ def _spread(
     threads: int,
     thread: int,
 ) -> None:
-    """Add some detectors to this thread's points. A row of ``detectors`` is a position and a vector area.
-
-    ``body`` is empty, or its centre, radius, 1 for a sphere, relative excess of slowness, and gain inside.
-    """
-    points = np.empty((3, _POINTS_AT_ONCE))
-    times, angles = np.empty(_POINTS_AT_ONCE), np.empty(_POINTS_AT_ONCE)
-    gains = np.ones(_POINTS_AT_ONCE)
+    """Add some detectors to this thread's points. A row of ``detectors`` is a position and a vector area."""
+    points, scratch = np.empty((3, _POINTS_AT_ONCE)), np.empty((4, _POINTS_AT_ONCE))
+    delays = np.zeros((_DELAY_ROWS, _POINTS_AT_ONCE))
+    times, gains = np.empty(_POINTS_AT_ONCE), np.empty(_POINTS_AT_ONCE)
     for first in range(thread * _POINTS_AT_ONCE, len(sums), threads * _POINTS_AT_ONCE):
         count = min(_POINTS_AT_ONCE, len(sums) - first)
-        for j in range(count):
-            row, k = divmod(first + j, len(zs))
+        own_sums, own_weights = sums[first:], weights[first:]
+        for j in range(_POINTS_AT_ONCE):
+            # The medium is given a whole run, so a short one repeats its last point.
+            row, k = divmod(first + min(j, count - 1), len(zs))
             points[0, j], points[1, j], points[2, j] = xs[row // len(ys)], ys[row % len(ys)], zs[k]
         for q in range(len(detectors)):
             sx, sy, sz, ax, ay, az = detectors[q]
+            excess = delays[q % _DELAY_ROWS]
+            if q % _DELAY_ROWS == 0:
+                fill_delays(medium, (0.0, 0.0, 0.0), points, detectors[q : q + _DELAY_ROWS], scratch, delays)
             # On its own this loop vectorises; joined to the look-up it would not.
             for j in range(count):
                 dx, dy, dz = sx - points[0, j], sy - points[1, j], sz - points[2, j]
                 squared = dx * dx + dy * dy + dz * dz
-                distance = np.sqrt(squared)
-                times[j] = distance - start
-                angles[j] = max(ax * dx + ay * dy + az * dz, 0.0) / (squared * distance)
-            if len(body):
-                cx, cy, cz, radius, curved, slowness, gain = body
-                for j in range(count):
-                    # The ray, from 0 at the point to 1 at the detector, is inside from (-b -+ root) / a.
-                    dx, dy, dz = sx - points[0, j], sy - points[1, j], (sz - points[2, j]) * curved
-                    wx, wy, wz = points[0, j] - cx, points[1, j] - cy, (points[2, j] - cz) * curved
-                    a, b = max(dx * dx + dy * dy + dz * dz, 1e-30), dx * wx + dy * wy + dz * wz
-                    room = radius * radius - wx * wx - wy * wy - wz * wz
-                    root = np.sqrt(max(b * b + a * room, 0.0))
-                    stretch = 1 + slowness * max(min(root - b, a) - max(-root - b, 0.0), 0.0) / a
-                    times[j] = (times[j] + start) * stretch - start
-                    gains[j] = (gain if room > 0 else 1.0) / stretch
+                delay = np.sqrt(squared) * (1 + excess[j])
+                # The solid angle, times the distance over the delay.
+                gain = max(ax * dx + ay * dy + az * dz, 0.0) / (squared * delay)
+                times[j], gains[j] = delay - start, gain
+                own_weights[j] += gain * (1 + excess[j])
             for j in range(count):
-                weights[first + j] += angles[j]
                 if 0 <= times[j] < terms.shape[1] - 1:
                     i = int(times[j])
-                    sums[first + j] += (
-                        angles[j]
-                        * gains[j]
-                        * (terms[q, i] + (times[j] - i) * (terms[q, i + 1] - terms[q, i]))
-                    )
+                    own_sums[j] += gains[j] * (terms[q, i] + (times[j] - i) * (terms[q, i + 1] - terms[q, i]))

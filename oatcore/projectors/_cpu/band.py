@@ -45,7 +45,7 @@ class _Slab(NamedTuple):
     groups: NDArray[np.int32]
     voxels: NDArray[np.uint16]
     weights: NDArray[np.uint16]
-    # What a weight of 1 stands for, per detector.
+    # For each detector, the true weight that a stored 1 stands for.
     units: NDArray[np.float32]
 
 
@@ -162,7 +162,7 @@ def _pack(band: NDArray, nearest: NDArray, voxels: NDArray, unit: float) -> tupl
 
 @kernel
 def _widen(weights: NDArray, begin: int, end: int, unit: float, floats: NDArray) -> None:
-    # In whole vectors where the array allows, which spares most groups a ragged end.
+    # In whole vectors where the array allows, which spares most groups a scalar loop at the end.
     first = begin * _SHELLS
     for i in range(min(((end - begin) * _SHELLS + 63) & ~63, weights.size - first)):
         floats[i] = unit * np.float32(element(weights, first + i))

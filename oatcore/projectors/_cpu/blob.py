@@ -1,16 +1,24 @@
 """Binning points by distance on the CPU. Lengths are in bins, from the grid's centre.
 
-Points come in compact bricks. ``points[brick]`` has rows of x, y, z and their squared length, all from the
-brick's centre, and ``bricks[brick]`` is that centre and the brick's radius. A row of ``detectors`` is a
-position, its distance R from the grid's centre, and the bin in which R falls. A body relatives each
-distance by a share of itself before it is binned.
+Points come in compact bricks. The kernels' ``geometry`` has:
+
+- ``points[brick]`` has rows of x, y, z and their squared length, all from the brick's centre.
+- ``bricks[brick]`` is that centre and the brick's radius.
+- A row of ``detectors`` is a position, its distance R from the grid's centre, and the bin in which R falls.
+- The medium's handle, for ``fill_delays``.
+
+Their ``work`` is a brick's excess delays for a few detectors, the medium's scratch, and the distances of a
+far brick's points.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore._support.compiled import kernel, specialised
-from oatcore.projectors._cpu.body import BRICK, stretch_brick, tables_for
+from oatcore._propagation import CompiledDelays, Propagation, fill_delays
+from oatcore._support.compiled import inlined, kernel, specialised
+from oatcore.grids import Grid
 from oatcore.projectors._cpu.lanes import (
     accumulate,
     add,
@@ -23,9 +31,12 @@ from oatcore.projectors._cpu.lanes import (
     store,
 )
 
+BRICK = 256
 _DETECTORS_AT_ONCE = 4
 _SINGLE_LANE_DETECTORS = 16
 _UNROLLED = 8
+# The detectors for which the medium gives a brick's delays at a time.
+_DELAY_ROWS = 8
 # In half steps: beyond any grid, however it is turned.
 _NOWHERE = 1 << 30
 _PAIR = (0, 0)
@@ -39,7 +50,7 @@ class DistanceBinning:
     slab_size = None
 
     def __init__(
-        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray, body: NDArray
+        self, grid: Grid, half_steps: NDArray, detectors: NDArray, bin_width: float, medium: Propagation
     ) -> None:
         ordered = np.concatenate(_split_into_bricks(half_steps))
         spare = ((0, -len(ordered) % BRICK), (0, 0))
@@ -48,27 +59,25 @@ class DistanceBinning:
         # In strides, since neighbours often share a bin, and the second would wait for the first.
         strided = np.arange(len(padded[0])).reshape(-1, _UNROLLED, BRICK // _UNROLLED).mT.ravel()
         self.half_steps = padded[0][strided]
+        half_cell = grid.cell_size / 2 / bin_width
         points = (padded[1][strided] * half_cell).reshape(-1, BRICK, 3).transpose(0, 2, 1)
         centres = (points.min(axis=2) + points.max(axis=2)) / 2
         self._points = aligned_zeros((len(points), 4, BRICK), detectors.dtype)
         self._points[:, :3] = points - centres[..., None]
         self._points[:, 3] = (self._points[:, :3] ** 2).sum(axis=1)
         self._bricks = np.column_stack([centres, np.sqrt(self._points[:, 3].max(axis=1))])
-        self._detectors, self._body = detectors, tables_for(body, points, detectors)
+        self._detectors = np.ascontiguousarray(detectors)
+        self._delays = CompiledDelays(medium, grid.centre, bin_width, detectors)
 
     def forward(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
-        geometry = self._points, self._bricks, self._detectors[slab], self._body
-        if values.shape[1] == 1:
-            _scatter_one(*geometry, values.reshape(-1, BRICK), histograms)
-        else:
-            _scatter(*geometry, values, histograms, lanes_of(values))
+        self._run(_scatter_one if values.shape[1] == 1 else _scatter, values, histograms, slab)
 
     def adjoint(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
-        geometry = self._points, self._bricks, self._detectors[slab], self._body
-        if values.shape[1] == 1:
-            _gather_one(*geometry, values.reshape(-1, BRICK), histograms)
-        else:
-            _gather(*geometry, values, histograms, lanes_of(values))
+        self._run(_gather_one if values.shape[1] == 1 else _gather, values, histograms, slab)
+
+    def _run(self, function: Callable[..., None], values: NDArray, histograms: NDArray, slab: slice) -> None:
+        geometry = self._points, self._bricks, self._detectors[slab], self._delays.handle
+        function(geometry, values, histograms, lanes_of(values))
 
 
 def _split_into_bricks(steps: NDArray[np.int32]) -> list[NDArray[np.int32]]:
@@ -80,34 +89,30 @@ def _split_into_bricks(steps: NDArray[np.int32]) -> list[NDArray[np.int32]]:
     return _split_into_bricks(steps[:lower]) + _split_into_bricks(steps[lower:])
 
 
+@inlined
+def _work(values: NDArray) -> tuple:
+    real = values.dtype
+    return np.zeros((_DELAY_ROWS, BRICK), real), np.empty((4, BRICK), real), np.empty(BRICK, real)
+
+
 @specialised
-def _expansion(
-    points: NDArray,
-    bricks: NDArray,
-    brick: int,
-    detectors: NDArray,
-    detector: int,
-    body: tuple,
-    relatives: NDArray,
-) -> tuple:
+def _view(geometry: tuple, brick: int, detector: int, work: tuple) -> tuple:
     """The brick's centre seen from the detector: twice its offset, its distance and bin, and if it is far.
 
-    The thirds of ``relatives`` get each point's stretch, its distance beyond the centre's as a share of that
-    if the brick is far, and scratch.
+    It fills ``work`` too, so a brick's detectors must come in order. There, a point's distance is by how much
+    it exceeds the centre's, as a share of that.
     """
-    if len(body[0]):
-        stretch_brick(points, bricks, brick, detectors, detector, body, relatives)
+    (points, bricks, detectors, medium), (delays, scratch, farther) = geometry, work
     cx, cy, cz, reach = bricks[brick, 0], bricks[brick, 1], bricks[brick, 2], bricks[brick, 3]
-    sx, sy, sz, radius = (
-        detectors[detector, 0],
-        detectors[detector, 1],
-        detectors[detector, 2],
-        detectors[detector, 3],
-    )
+    sx, sy, sz = detectors[detector, 0], detectors[detector, 1], detectors[detector, 2]
+    row = detector % _DELAY_ROWS
+    if row == 0:
+        some = detectors[detector : detector + _DELAY_ROWS]
+        fill_delays(medium, (cx, cy, cz), points[brick], some, scratch, delays)
     x, y, z = cx - sx, cy - sy, cz - sz
     distance = np.sqrt(x * x + y * y + z * z)
     # The difference of the two distances, in a form that does not lose the detector's digits.
-    beyond = (cx * (x - sx) + cy * (y - sy) + cz * (z - sz)) / (distance + radius)
+    beyond = (cx * (x - sx) + cy * (y - sy) + cz * (z - sz)) / (distance + detectors[detector, 3])
     small = reach * (2 * distance + reach) / (distance * distance)
     is_far = points.itemsize == 4 and small < 0.1 and 7 / 256 * small**5 * distance < _SERIES_ERROR
     real = points.dtype.type
@@ -122,41 +127,29 @@ def _expansion(
                 + ey * points[brick, 1, j]
                 + ez * points[brick, 2, j]
             )
-            relatives[BRICK + j] = e * (
-                real(1 / 2) + e * (real(-1 / 8) + e * (real(1 / 16) + e * real(-5 / 128)))
-            )
-    return (
-        real(2 * x),
-        real(2 * y),
-        real(2 * z),
-        real(distance),
-        real(detectors[detector, 4] + beyond),
-        is_far,
-    )
+            farther[j] = e * (real(1 / 2) + e * (real(-1 / 8) + e * (real(1 / 16) + e * real(-5 / 128))))
+    centre_bin = real(detectors[detector, 4] + beyond)
+    return real(2 * x), real(2 * y), real(2 * z), real(distance), centre_bin, row, is_far
 
 
 @specialised
-def _locate(points: NDArray, brick: int, j: int, expansion: tuple, relatives: NDArray, is_far: bool) -> tuple:
+def _locate(geometry: tuple, brick: int, j: int, view: tuple, work: tuple, is_far: bool) -> tuple:
     """The bin below a point's distance d, and the weights of that bin and the next."""
-    x, y, z, centre, centre_bin, _ = expansion
+    points, (delays, _, farther) = geometry[0], work
+    x, y, z, centre, centre_bin, row, _ = view
     one = np.float32(1)
     if is_far:
-        near, relative = one / centre, relatives[BRICK + j]
+        near, relative = one / centre, farther[j]
         beyond, weight = centre * relative, near * (one - relative * (one - relative * (one - relative)))
     else:
-        # From the offsets themselves, since centre^2 + excess can round to below zero near a detector.
+        # From the offsets themselves, since the expanded square can round to below zero near a detector.
         half = np.float32(0.5)
-        dx, dy, dz = (
-            points[brick, 0, j] + half * x,
-            points[brick, 1, j] + half * y,
-            points[brick, 2, j] + half * z,
-        )
+        px, py, pz = points[brick, 0, j], points[brick, 1, j], points[brick, 2, j]
+        dx, dy, dz = px + half * x, py + half * y, pz + half * z
         distance = np.sqrt(dx * dx + dy * dy + dz * dz)
-        excess = (
-            points[brick, 3, j] + x * points[brick, 0, j] + y * points[brick, 1, j] + z * points[brick, 2, j]
-        )
-        beyond, weight = excess / (distance + centre), one / distance
-    position = centre_bin + beyond + relatives[j] * (centre + beyond)
+        beyond = (points[brick, 3, j] + x * px + y * py + z * pz) / (distance + centre)
+        weight = one / distance
+    position = centre_bin + beyond + delays[row, j] * (centre + beyond)
     below = np.floor(position)
     upper = weight * (position - below)
     return np.int32(below), weight - upper, upper
@@ -164,25 +157,18 @@ def _locate(points: NDArray, brick: int, j: int, expansion: tuple, relatives: ND
 
 @specialised
 def _locate_brick(
-    points: NDArray,
-    brick: int,
-    expansion: tuple,
-    relatives: NDArray,
-    bins: NDArray,
-    weights: NDArray,
-    row: int,
+    geometry: tuple, brick: int, detector: int, work: tuple, bins: NDArray, weights: NDArray, row: int
 ) -> None:
+    view = _view(geometry, brick, detector, work)
     # On its own this loop vectorises; joined to the scatter it would not.
-    if expansion[5]:
+    if view[-1]:
         for j in range(BRICK):
-            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(
-                points, brick, j, expansion, relatives, True
-            )
+            place = _locate(geometry, brick, j, view, work, True)
+            bins[row, j], weights[row, 0, j], weights[row, 1, j] = place
     else:
         for j in range(BRICK):
-            bins[row, j], weights[row, 0, j], weights[row, 1, j] = _locate(
-                points, brick, j, expansion, relatives, False
-            )
+            place = _locate(geometry, brick, j, view, work, False)
+            bins[row, j], weights[row, 0, j], weights[row, 1, j] = place
 
 
 @specialised
@@ -194,30 +180,14 @@ def _fetch_share(values: NDArray, brick: int, detector: int, detectors: int) -> 
 
 
 @kernel
-def _scatter(
-    points: NDArray,
-    bricks: NDArray,
-    detectors: NDArray,
-    body: tuple,
-    values: NDArray,
-    histograms: NDArray,
-    lanes: tuple,
-) -> None:
-    width, length = len(lanes), histograms.shape[1]
-    relatives = np.zeros(3 * BRICK, values.dtype)
+def _scatter(geometry: tuple, values: NDArray, histograms: NDArray, lanes: tuple) -> None:
+    (detectors, length, _), width = histograms.shape, len(lanes)
+    work = _work(values)
     bins, weights = np.empty((1, BRICK), np.int32), np.empty((1, 2, BRICK), values.dtype)
-    for brick in range(len(points)):
-        for detector in range(len(detectors)):
-            _fetch_share(values, brick + 1, detector, len(detectors))
-            _locate_brick(
-                points,
-                brick,
-                _expansion(points, bricks, brick, detectors, detector, body, relatives),
-                relatives,
-                bins,
-                weights,
-                0,
-            )
+    for brick in range(len(values) // BRICK):
+        for detector in range(detectors):
+            _fetch_share(values, brick + 1, detector, detectors)
+            _locate_brick(geometry, brick, detector, work, bins, weights, 0)
             for j in range(BRICK):
                 value = load(values, (brick * BRICK + j) * width, lanes)
                 at = (detector * length + element(bins, j)) * width
@@ -226,27 +196,16 @@ def _scatter(
 
 
 @kernel
-def _gather(
-    points: NDArray,
-    bricks: NDArray,
-    detectors: NDArray,
-    body: tuple,
-    values: NDArray,
-    histograms: NDArray,
-    lanes: tuple,
-) -> None:
-    width, length, last = len(lanes), histograms.shape[1], len(detectors) - 1
-    relatives = np.zeros(3 * BRICK, values.dtype)
+def _gather(geometry: tuple, values: NDArray, histograms: NDArray, lanes: tuple) -> None:
+    (detectors, length, _), width, last = histograms.shape, len(lanes), len(histograms) - 1
+    work = _work(values)
     bins = np.empty((_DETECTORS_AT_ONCE, BRICK), np.int32)
     weights = np.empty((_DETECTORS_AT_ONCE, 2, BRICK), values.dtype)
-    for brick in range(len(points)):
-        for first in range(0, len(detectors), _DETECTORS_AT_ONCE):
+    for brick in range(len(values) // BRICK):
+        for first in range(0, detectors, _DETECTORS_AT_ONCE):
             for row in range(_DETECTORS_AT_ONCE):
-                _fetch_share(values, brick + 1, first + row, len(detectors))
-                expansion = _expansion(
-                    points, bricks, brick, detectors, min(first + row, last), body, relatives
-                )
-                _locate_brick(points, brick, expansion, relatives, bins, weights, row)
+                _fetch_share(values, brick + 1, first + row, detectors)
+                _locate_brick(geometry, brick, min(first + row, last), work, bins, weights, row)
                 if first + row > last:
                     weights[row] = 0
             for j in range(BRICK):
@@ -261,26 +220,26 @@ def _gather(
 
 # With one lane, each bin keeps its share for the next bin beside its own, so a point touches memory once.
 @kernel
-def _scatter_one(
-    points: NDArray, bricks: NDArray, detectors: NDArray, body: tuple, values: NDArray, histograms: NDArray
-) -> None:
-    length = histograms.shape[1]
-    relatives = np.zeros(3 * BRICK, values.dtype)
+def _scatter_one(geometry: tuple, values: NDArray, histograms: NDArray, lanes: tuple) -> None:
+    (detectors, length, _), by_brick = histograms.shape, values.reshape(-1, BRICK)
+    work = _work(values)
     bins, shares = np.empty(BRICK, np.int32), np.empty(2 * BRICK, values.dtype)
-    for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
-        count = min(_SINGLE_LANE_DETECTORS, len(detectors) - first)
+    for first in range(0, detectors, _SINGLE_LANE_DETECTORS):
+        count = min(_SINGLE_LANE_DETECTORS, detectors - first)
         pairs = np.zeros((count, length, 2), values.dtype)
-        for brick in range(len(points)):
+        for brick in range(len(by_brick)):
             for row in range(count):
-                expansion = _expansion(points, bricks, brick, detectors, first + row, body, relatives)
-                if expansion[5]:
+                view = _view(geometry, brick, first + row, work)
+                if view[-1]:
                     for j in range(BRICK):
-                        bins[j], lower, upper = _locate(points, brick, j, expansion, relatives, True)
-                        shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
+                        bins[j], lower, upper = _locate(geometry, brick, j, view, work, True)
+                        value = by_brick[brick, j]
+                        shares[2 * j], shares[2 * j + 1] = lower * value, upper * value
                 else:
                     for j in range(BRICK):
-                        bins[j], lower, upper = _locate(points, brick, j, expansion, relatives, False)
-                        shares[2 * j], shares[2 * j + 1] = lower * values[brick, j], upper * values[brick, j]
+                        bins[j], lower, upper = _locate(geometry, brick, j, view, work, False)
+                        value = by_brick[brick, j]
+                        shares[2 * j], shares[2 * j + 1] = lower * value, upper * value
                 for start in range(BRICK // _UNROLLED):
                     for step in range(_UNROLLED):
                         j = _UNROLLED * start + step
@@ -292,28 +251,19 @@ def _scatter_one(
 
 
 @kernel
-def _gather_one(
-    points: NDArray, bricks: NDArray, detectors: NDArray, body: tuple, values: NDArray, histograms: NDArray
-) -> None:
-    length = histograms.shape[1]
-    relatives = np.zeros(3 * BRICK, values.dtype)
+def _gather_one(geometry: tuple, values: NDArray, histograms: NDArray, lanes: tuple) -> None:
+    (detectors, length, _), by_brick = histograms.shape, values.reshape(-1, BRICK)
+    work = _work(values)
     bins, weights = np.empty((1, BRICK), np.int32), np.empty((1, 2, BRICK), values.dtype)
     pairs = np.empty(2 * BRICK, values.dtype)
-    for first in range(0, len(detectors), _SINGLE_LANE_DETECTORS):
-        for brick in range(len(points)):
-            for detector in range(first, min(first + _SINGLE_LANE_DETECTORS, len(detectors))):
-                _locate_brick(
-                    points,
-                    brick,
-                    _expansion(points, bricks, brick, detectors, detector, body, relatives),
-                    relatives,
-                    bins,
-                    weights,
-                    0,
-                )
+    for first in range(0, detectors, _SINGLE_LANE_DETECTORS):
+        for brick in range(len(by_brick)):
+            for detector in range(first, min(first + _SINGLE_LANE_DETECTORS, detectors)):
+                _locate_brick(geometry, brick, detector, work, bins, weights, 0)
                 for start in range(BRICK // _UNROLLED):
                     for step in range(_UNROLLED):
                         j = _UNROLLED * start + step
                         store(pairs, 2 * j, load(histograms, detector * length + element(bins, j), _PAIR))
                 for j in range(BRICK):
-                    values[brick, j] += weights[0, 0, j] * pairs[2 * j] + weights[0, 1, j] * pairs[2 * j + 1]
+                    lower, upper = pairs[2 * j], pairs[2 * j + 1]
+                    by_brick[brick, j] += weights[0, 0, j] * lower + weights[0, 1, j] * upper

@@ -6,7 +6,7 @@ from oatcore._support.compiled import kernel
 
 
 @kernel
-def copy(coefficients: NDArray, copies: NDArray, values: NDArray) -> None:
+def copy_images(coefficients: NDArray, copies: NDArray, values: NDArray) -> None:
     points, count = copies.shape
     for point in range(points):
         for member in range(len(coefficients)):
@@ -16,7 +16,7 @@ def copy(coefficients: NDArray, copies: NDArray, values: NDArray) -> None:
 
 
 @kernel
-def merge(coefficients: NDArray, copies: NDArray, values: NDArray) -> None:
+def merge_images(coefficients: NDArray, copies: NDArray, values: NDArray) -> None:
     points, count = copies.shape
     for point in range(points):
         for member in range(len(coefficients)):
@@ -26,7 +26,7 @@ def merge(coefficients: NDArray, copies: NDArray, values: NDArray) -> None:
 
 
 @kernel
-def unfold(records: NDArray, detectors: NDArray, signals: NDArray) -> None:
+def unpack_records(records: NDArray, detectors: NDArray, signals: NDArray) -> None:
     rows, count = detectors.shape
     for row in range(rows):
         for member in range(len(signals)):
@@ -38,7 +38,7 @@ def unfold(records: NDArray, detectors: NDArray, signals: NDArray) -> None:
 
 
 @kernel
-def fold(records: NDArray, detectors: NDArray, signals: NDArray) -> None:
+def pack_records(records: NDArray, detectors: NDArray, signals: NDArray) -> None:
     rows, count = detectors.shape
     for row in range(rows):
         for member in range(len(signals)):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from oatcore._propagation import Propagation
 from oatcore._support.arrays import Array, HoldsModules
 from oatcore._support.threads import Item, Result
 from oatcore.errors import InputError
@@ -31,13 +32,11 @@ class CudaBackend(HoldsModules):
         self.xp = cupy()
 
     def distance_binning(
-        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray, body: NDArray
+        self, grid: Grid, half_steps: NDArray, detectors: NDArray, bin_width: float, medium: Propagation
     ) -> Binning:
-        if len(body):
-            raise InputError(
-                "a body with its own sound speed runs only on the CPU; use the device 'cpu' or 'auto'"
-            )
-        return CudaDistanceBinning(half_steps, half_cell, detectors)
+        if not medium.by_distance_alone:
+            raise InputError(f"{medium.name} runs only on the CPU; use the device 'cpu' or 'auto'")
+        return CudaDistanceBinning(half_steps, grid.cell_size / 2 / bin_width, detectors)
 
     def column_sums(self, *_: object, **__: object) -> None:
         return None
@@ -56,17 +55,17 @@ class CudaBackend(HoldsModules):
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
         return self.xp.zeros(shape, dtype)
 
-    def copy(self, coefficients: Array, copies: Array, values: Array) -> None:
+    def copy_images(self, coefficients: Array, copies: Array, values: Array) -> None:
         _move_images("copy_images", coefficients, copies, values)
 
-    def merge(self, coefficients: Array, copies: Array, values: Array) -> None:
+    def merge_images(self, coefficients: Array, copies: Array, values: Array) -> None:
         _move_images("merge_images", coefficients, copies, values)
 
-    def unfold(self, records: Array, detectors: Array, signals: Array) -> None:
-        _move_records("unfold_records", self.xp.ascontiguousarray(records), detectors, signals)
+    def unpack_records(self, records: Array, detectors: Array, signals: Array) -> None:
+        _move_records("unpack_records", self.xp.ascontiguousarray(records), detectors, signals)
 
-    def fold(self, records: Array, detectors: Array, signals: Array) -> None:
-        _move_records("fold_records", records, detectors, signals)
+    def pack_records(self, records: Array, detectors: Array, signals: Array) -> None:
+        _move_records("pack_records", records, detectors, signals)
 
     def threads(self) -> int:
         return 1

@@ -33,7 +33,7 @@ __device__ inline void share_places() {
 }
 
 // A block per detector and chunk of points. A row of `balls` is a chunk's centre and radius. A chunk is
-// compact, so it reaches only a short stretch of a record of any length, and that is summed in shared memory.
+// compact, so it reaches only a short part of a record of any length, and that is summed in shared memory.
 // What the window cannot hold goes straight to the histogram.
 extern "C" __global__ void __launch_bounds__(BLOCK) scatter_points(
     const REAL* __restrict__ values, REAL* histograms, const REAL* __restrict__ points,

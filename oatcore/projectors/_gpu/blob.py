@@ -7,8 +7,8 @@ from oatcore._support.arrays import Array
 from oatcore.projectors._gpu.runtime import BLOCK, cupy, launch, pieces
 from oatcore.projectors._pipeline.geometry import z_order
 
-# The points that share a window of bins. More would miss it, and fewer would empty it more often: at the
-# paper's size, with 16 lanes, this many make the fewest additions to global memory.
+# The points that share a window of bins. More would often fall outside it, and fewer would have it written
+# out more often: at the paper's size, with 16 lanes, this many make the fewest additions to global memory.
 _CHUNK = 4 * BLOCK
 # The detectors that one block of the adjoint sums. Several groups keep a GPU busy on a small grid.
 _GROUP = 64

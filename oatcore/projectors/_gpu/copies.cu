@@ -40,7 +40,7 @@ __device__ void for_each_sample(
     }
 }
 
-extern "C" __global__ void unfold_records(
+extern "C" __global__ void unpack_records(
     const REAL* records, REAL* signals, const long long* detectors,
     int rows, int count, int members, int total, int samples
 ) {
@@ -49,7 +49,7 @@ extern "C" __global__ void unfold_records(
     });
 }
 
-extern "C" __global__ void fold_records(
+extern "C" __global__ void pack_records(
     REAL* records, const REAL* signals, const long long* detectors,
     int rows, int count, int members, int total, int samples
 ) {

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from oatcore._propagation import Propagation
 from oatcore._support.arrays import Array
 from oatcore._support.threads import Item, Result
 from oatcore.grids import Grid
@@ -54,11 +55,12 @@ class Backend(Protocol):
     filter: type[Filter]
 
     def distance_binning(
-        self, half_steps: NDArray[np.int32], half_cell: float, detectors: NDArray, body: NDArray
+        self, grid: Grid, half_steps: NDArray, detectors: NDArray, bin_width: float, medium: Propagation
     ) -> Binning:
-        """Of points by their distance. Lengths are in bins.
+        """Of points by their delay, as a distance.
 
-        ``body`` is empty, or a body's centre, radius, relative excess of slowness, and 1 if it is a sphere.
+        A row of ``detectors`` is an offset from the grid's centre, its length R, and the place of R in the
+        detector's histogram, all in bins.
         """
 
     def column_sums(
@@ -85,17 +87,17 @@ class Backend(Protocol):
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array: ...
 
-    def copy(self, coefficients: Array, copies: Array, values: Array) -> None:
+    def copy_images(self, coefficients: Array, copies: Array, values: Array) -> None:
         """Lay the images' symmetric copies in the lanes of ``values``."""
 
-    def merge(self, coefficients: Array, copies: Array, values: Array) -> None:
-        """The transpose of ``copy``."""
+    def merge_images(self, coefficients: Array, copies: Array, values: Array) -> None:
+        """The transpose of ``copy_images``."""
 
-    def unfold(self, records: Array, detectors: Array, signals: Array) -> None:
+    def unpack_records(self, records: Array, detectors: Array, signals: Array) -> None:
         """Hand each lane's record to its detector in ``signals``."""
 
-    def fold(self, records: Array, detectors: Array, signals: Array) -> None:
-        """The transpose of ``unfold``."""
+    def pack_records(self, records: Array, detectors: Array, signals: Array) -> None:
+        """The transpose of ``unpack_records``."""
 
     def threads(self) -> int: ...
 

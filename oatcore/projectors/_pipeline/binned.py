@@ -1,7 +1,7 @@
-"""What the fast projectors share: H = unfolding x filter x binning x copying.
+"""What the fast projectors share: H = unpacking x filter x binning x copying.
 
 Copying lays the symmetric copies of one or more images side by side in lanes. Binning sums them by distance
-from each representative detector. The filter makes records of those histograms, and unfolding hands each
+from each representative detector. The filter makes records of those histograms, and unpacking hands each
 lane's record to the detector that it belongs to. A device's back end brings the kernels.
 """
 
@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
+from oatcore._propagation import propagation_of
 from oatcore._support.arrays import Array, HoldsModules
 from oatcore.basis import Basis
 from oatcore.errors import InputError
@@ -32,7 +33,9 @@ def symmetry_tolerance(scanner: Scanner, dtype: np.dtype, symmetry: bool = True)
 
 
 def folding_for(scanner: Scanner, grid: Grid, dtype: np.dtype, symmetry: bool = True) -> Folding:
-    return fold(scanner.positions, grid, symmetry_tolerance(scanner, dtype, symmetry), scanner.body)
+    return fold(
+        scanner.positions, grid, symmetry_tolerance(scanner, dtype, symmetry), propagation_of(scanner)
+    )
 
 
 def image_threads(threads: int, image_bytes: int) -> int:
@@ -41,7 +44,7 @@ def image_threads(threads: int, image_bytes: int) -> int:
 
 
 class BinnedProjector(Projector):
-    """A subclass calls ``_use``."""
+    """A subclass builds the sums for its model, and hands them to ``_use``."""
 
     _sums: Sums
 
@@ -127,15 +130,15 @@ class LaneSums(HoldsModules):
 
     def _project_pass(self, values: Array, signals: Array) -> None:
         def project(slab: slice) -> None:
-            self._backend.unfold(self._records(values, slab), self._detectors[slab], signals)
+            self._backend.unpack_records(self._records(values, slab), self._detectors[slab], signals)
 
         self._backend.map(project, self._slabs(values.shape[1]))
 
     def _backproject_pass(self, signals: Array, width: int) -> Array:
         def records(slab: slice) -> Array:
-            folded = self._backend.zeros((slab.stop - slab.start, self._filter.samples, width), self.dtype)
-            self._backend.fold(folded, self._detectors[slab], signals)
-            return folded
+            packed = self._backend.zeros((slab.stop - slab.start, self._filter.samples, width), self.dtype)
+            self._backend.pack_records(packed, self._detectors[slab], signals)
+            return packed
 
         return self._gather(records, len(signals), width)
 
@@ -144,15 +147,15 @@ class LaneSums(HoldsModules):
         exists = self.xp.tile(self._detectors >= 0, width // self._symmetries)[:, None].astype(self.dtype)
 
         def records(slab: slice) -> Array:
-            folded = self._records(values, slab)
-            folded *= exists[slab]
-            return folded
+            packed = self._records(values, slab)
+            packed *= exists[slab]
+            return packed
 
         return self._gather(records, len(coefficients), width)
 
     def _copy(self, coefficients: Array, width: int) -> Array:
         values = self._backend.zeros((len(self._copies), width), self.dtype)
-        self._backend.copy(coefficients, self._copies, values)
+        self._backend.copy_images(coefficients, self._copies, values)
         return values
 
     def _records(self, values: Array, slab: slice) -> Array:
@@ -167,7 +170,7 @@ class LaneSums(HoldsModules):
             for slab in slabs:
                 self._binning.adjoint(values, self._filter.adjoint(records(slab), slab), slab)
             coefficients = self.xp.zeros((members, self._size), self.dtype)
-            self._backend.merge(coefficients, self._copies, values)
+            self._backend.merge_images(coefficients, self._copies, values)
             return coefficients
 
         slabs = self._slabs(width)

@@ -7,16 +7,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from oatcore._propagation import propagation_of
 from oatcore.basis import Basis, RadialBasis
-from oatcore.body import Body
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.backend import Backend, Sums
 from oatcore.projectors._pipeline.binned import AddedSums, BinnedProjector, LaneSums, symmetry_tolerance
-from oatcore.projectors._pipeline.geometry import (
-    half_sides,
-    sample_distance,
-    windows,
-)
+from oatcore.projectors._pipeline.geometry import half_sides, sample_distance, windows
 from oatcore.projectors._pipeline.pulse import Pulse
 from oatcore.projectors._pipeline.symmetry import PASS_COST, Folding
 from oatcore.scanner import Scanner
@@ -34,7 +30,7 @@ _FEWEST_FOR_COLUMNS = 4096
 
 
 class PulseProjector(BinnedProjector):
-    """Every point sends a detector the same pulse, delayed and weakened by its distance."""
+    """Every point of a region sends a detector the same pulse, which the propagation delays and weakens."""
 
     def __init__(
         self,
@@ -47,28 +43,25 @@ class PulseProjector(BinnedProjector):
         symmetry: bool,
     ) -> None:
         super().__init__(scanner, grid, basis, dtype, backend, symmetry)
-        if scanner.body is not None:
-            self._use(self._body_sums(scanner.body, pulses, backend))
-            return
         pulse = self._pulse(pulses, scanner.sound_speed)
         columns = cheaper_columns(scanner, grid, pulse, self._folding, self.dtype, backend, symmetry)
-        self._use(columns or self._point_sums(self._folding.closure(grid), pulse, backend))
+        self._use(columns or self._sums_by_region(pulses, pulse, backend))
 
     def _pulse(self, pulses: Pulses, speed: float, gain: float = 1.0) -> Pulse:
         spectrum = partial(pulses, self._folding.offsets, speed)
         return Pulse.heard_by(self.scanner, lambda f: gain * spectrum(f), self.basis.radius / speed)
 
-    def _body_sums(self, body: Body, pulses: Pulses, backend: Backend) -> Sums:
-        """A pulse's length and height depend on the speed at its source, so each side has its own filter."""
-        half_steps, speed = self._folding.closure(self.grid), self.scanner.sound_speed
-        inside = body.contains(np.add(self.grid.centre, half_steps * (self.grid.cell_size / 2)))
-        sides = (inside, body.sound_speed, body.transmission(speed)), (~inside, speed, 1.0)
-        parts: list[Sums] = [
-            self._point_sums(half_steps[chosen], self._pulse(pulses, *medium), backend)
-            for chosen, *medium in sides
-            if chosen.any()
-        ]
-        return AddedSums(parts)
+    def _sums_by_region(self, pulses: Pulses, in_water: Pulse, backend: Backend) -> Sums:
+        """A pulse depends on the speed at its source, so each region has its own filter."""
+        half_steps = self._folding.closure(self.grid)
+        points = self.grid.centre + half_steps * (self.grid.cell_size / 2)
+        parts: list[Sums] = []
+        for holds, speed, gain in propagation_of(self.scanner).regions(points):
+            if holds.any():
+                is_water = (speed, gain) == (self.scanner.sound_speed, 1)
+                pulse = in_water if is_water else self._pulse(pulses, speed, gain)
+                parts.append(self._point_sums(half_steps[holds], pulse, backend))
+        return parts[0] if len(parts) == 1 else AddedSums(parts)
 
     def _point_sums(self, half_steps: NDArray[np.int32], pulse: Pulse, backend: Backend) -> LaneSums:
         scanner, grid, offsets = self.scanner, self.grid, self._folding.offsets
@@ -83,11 +76,7 @@ class PulseProjector(BinnedProjector):
             blur = np.sinc(frequency * bin_width / scanner.sound_speed) ** 2
             return pulse.spectrum(frequency) / blur / bin_width
 
-        body = np.empty(0)
-        if scanner.body is not None:
-            lengths = np.r_[np.subtract(scanner.body.centre, grid.centre), scanner.body.radius] / bin_width
-            body = np.r_[lengths, scanner.sound_speed / scanner.body.sound_speed - 1, scanner.body.curved[2]]
-        binning = backend.distance_binning(half_steps, grid.cell_size / 2 / bin_width, detectors, body)
+        binning = backend.distance_binning(grid, half_steps, detectors, bin_width, propagation_of(scanner))
         time_filter = backend.filter(spectrum, pulse.reach, scanner, heard, oversampling, self.dtype, self.xp)
         return LaneSums("points", grid, self._folding, binning, time_filter, backend)
 
@@ -102,7 +91,7 @@ def cheaper_columns(
     symmetry: bool,
 ) -> Sums | None:
     """Sums by columns, where they apply and should beat those by points. They hold nothing per point."""
-    if scanner.body is not None or not pulse.is_shared or grid.size < _FEWEST_FOR_COLUMNS:
+    if not (propagation_of(scanner).by_distance_alone and pulse.is_shared) or grid.size < _FEWEST_FOR_COLUMNS:
         return None
     budget = _PAIR_NS * PASS_COST[len(folding.operations)] * len(folding.offsets) * grid.size
     return backend.column_sums(

@@ -22,7 +22,7 @@ from oatcore.scanner import Scanner
 _LARGEST_ORDER = 64
 _PROBED_DETECTORS = 64
 _PROBED_FREQUENCIES = 24
-# The error is only estimated, so this much of the tolerance is kept back.
+# The error is only estimated, so this share of the tolerance is held in reserve.
 _MARGIN = 0.2
 
 
@@ -69,7 +69,7 @@ class _Probe:
     """What some of the detectors hear from the volume's corners, edges, sides and centre."""
 
     def __init__(self, scanner: Scanner, faces: Faces, grid: Grid, basis: Basis) -> None:
-        # Golden steps fall into step with no row or ring of detectors.
+        # Steps of the golden ratio share no period with the rows or rings of an array.
         spread = (np.arange(_PROBED_DETECTORS) * 0.6180339887 % 1 * scanner.detectors).astype(int)
         chosen = spread if scanner.detectors > _PROBED_DETECTORS else np.arange(scanner.detectors)
         self._centres, self._faces = scanner.positions[chosen], faces.select(chosen)
@@ -119,7 +119,7 @@ def _gains(scanner: Scanner, basis: Basis, frequencies: NDArray[np.float64]) -> 
 
 
 def _top_frequency(scanner: Scanner, basis: Basis) -> float:
-    """Above it lies a thousandth of the signal's norm."""
+    """The frequency above which a thousandth of the signal's norm lies."""
     frequencies = np.linspace(0, scanner.sampling_rate / 2, 1025)[1:]
     energy = np.cumsum(_gains(scanner, basis, frequencies) ** 2)
     return float(frequencies[np.searchsorted(energy, (1 - 1e-6) * energy[-1])])

@@ -20,11 +20,10 @@ _NEGLIGIBLE = 2e-5
 
 
 class Filter(HoldsModules):
-    """Takes histograms ``[detector, bin, lane]``, ``oversampling`` bins a sample, to ``[detector, sample,
-    lane]``.
+    """Takes histograms ``[detector, bin, lane]`` to records ``[detector, sample, lane]``.
 
-    ``spectrum`` gives, at frequencies up to half the sampling rate, the response to a 1 in a bin: one row for
-    all detectors or a row each. The EIR is applied on top. Nothing wraps round.
+    There are ``oversampling`` bins a sample. ``spectrum`` gives, up to half the sampling rate, the response
+    to a 1 in a bin: one row for all detectors or a row each. The EIR is applied on top. Nothing wraps round.
     """
 
     def __init__(

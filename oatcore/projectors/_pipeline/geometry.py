@@ -1,11 +1,11 @@
 """Which distances and times a volume can reach, and whether a scanner can image it at all."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oatcore._propagation import propagation_of
 from oatcore.basis import Basis, Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
@@ -15,8 +15,6 @@ from oatcore.scanner import Scanner
 _MOST_SAMPLES = 500_000
 # Of any length to the shorter of a cell and a sample, so that float64 places a point well within either.
 _LENGTH_RATIO = 1e9
-# Of a body's size to a detector's distance, so that float32 can tell where a ray leaves it.
-_BODY_RATIO = 1e3
 # Between a detector and the box, as a share of its diagonal, so that no distance rounds to zero in float32.
 _CLEARANCE = 1e-5
 
@@ -42,16 +40,13 @@ def path_range(
 ) -> tuple[NDArray, NDArray]:
     """Bounds on the travel time from a centred box to each offset, as distances at the scanner's speed."""
     nearest, farthest = distance_range(offsets, half)
-    if (body := scanner.body) is None:
-        return nearest, farthest
-    # No chord is longer than the line itself, which is a bound that a kernel's rounding cannot pass.
-    ratio = scanner.sound_speed / body.sound_speed
-    return nearest * min(ratio, 1), farthest * max(ratio, 1)
+    least, greatest = propagation_of(scanner).excess_bounds
+    return nearest * (1 + least), farthest * (1 + greatest)
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """The stretch of time in which each detector can hear the volume: ``length`` samples from ``first``.
+    """The interval in which each detector can hear the volume: ``length`` samples from ``first``.
 
     It may begin before the record and end after it. ``start`` is the distance that belongs to ``first``.
     """
@@ -71,9 +66,10 @@ def windows(scanner: Scanner, offsets: NDArray[np.float64], half: NDArray[np.flo
 
 
 def check_geometry(scanner: Scanner, grid: Grid, basis: Basis) -> None:
-    if scanner.body is not None and isinstance(basis, Trilinear):
+    propagation = propagation_of(scanner)
+    if isinstance(basis, Trilinear) and not propagation.by_distance_alone:
         raise InputError(
-            "the trilinear model has one sound speed; for a body with its own, use blobs (the model 'kb') or "
+            f"the trilinear model has one sound speed; for {propagation.name}, use blobs (the model 'kb') or "
             "backprojection"
         )
     margin = basis.spacing if isinstance(basis, Trilinear) else basis.radius
@@ -87,8 +83,6 @@ def check_box(
 
     Every kernel's indices rest on this check, so it also refuses lengths that rounding would confuse.
     """
-    if scanner.body is not None:
-        scanner.body.require_outside(scanner.positions)
     with np.errstate(over="ignore", invalid="ignore"):
         offsets, diagonal = scanner.positions - np.asarray(centre), 2 * float(np.linalg.norm(half + margin))
         half = half + max(margin, _CLEARANCE * diagonal)
@@ -115,10 +109,8 @@ def _check_scales(
     scanner: Scanner, centre: NDArray, farthest: NDArray[np.float64], diagonal: float, cell: float
 ) -> None:
     # Each test is written so that a NaN fails it.
-    step, units = (
-        sample_distance(scanner),
-        "check the units of the positions, extent, sampling rate and sound speed",
-    )
+    step = sample_distance(scanner)
+    units = "check the units of the positions, extent, sampling rate and sound speed"
     if not diagonal < _MOST_SAMPLES * step:
         raise InputError(f"sound takes over {_MOST_SAMPLES:,} samples to cross the volume; {units}")
     longest = _LENGTH_RATIO * min(step, cell)
@@ -130,20 +122,11 @@ def _check_scales(
         )
     if not abs(scanner.start_time) * scanner.sound_speed + scanner.samples * step < longest:
         raise InputError(f"the record is too long or too far from the pulse for this grid; {units}")
-    if (
-        scanner.body
-        and not max(scanner.body.radius, math.dist(scanner.body.centre, centre))
-        < _BODY_RATIO * farthest.min()
-    ):
-        raise InputError(f"the body, {scanner.body}, is too large or too far away to compute with")
-    if (
-        scanner.body
-        and not abs(1 - scanner.sound_speed / scanner.body.sound_speed) * farthest.max()
-        < _MOST_SAMPLES * step
-    ):
-        raise InputError(
-            f"{_named(scanner, int(farthest.argmax()))} is too far from the body to compute with"
-        )
+    propagation = propagation_of(scanner)
+    propagation.check(scanner.positions, centre, farthest.min())
+    if not np.abs(propagation.excess_bounds).max() * farthest.max() < _MOST_SAMPLES * step:
+        detector = int(farthest.argmax())
+        raise InputError(f"{_named(scanner, detector)} is too far away to compute with {propagation.name}")
 
 
 def _named(scanner: Scanner, detector: int) -> str:

@@ -26,7 +26,7 @@ class Pulse:
 
     @classmethod
     def heard_by(cls, scanner: Scanner, spectrum: Spectrum, reach: float) -> Self:
-        # They crowd towards zero, where all of a wide pulse lies.
+        # The frequencies are densest near zero, where all of a wide pulse's power lies.
         root = (np.arange(384) + 0.5) / 384
         cycles = root**2 / 2
         frequency = cycles * scanner.sampling_rate

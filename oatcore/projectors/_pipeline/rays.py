@@ -84,7 +84,7 @@ def _fans(offsets: NDArray[np.float64], grid: Grid, heard: Windows, step: float,
     corners = np.array(list(itertools.product((-1, 1), repeat=3))) * half
     seen = np.einsum("dij,dcj->dci", frame, corners - offsets[:, None])
     depth = seen[..., 2:]
-    # The box's outline is extreme at its corners in a pinhole view, which nowhere shrinks Lambert's.
+    # In a perspective view the box reaches farthest at a corner, and in Lambert's map it reaches no farther.
     tangents = (np.abs(seen[..., :2]) / np.maximum(depth, 1e-300)).max(axis=1)
     cosine = (depth / np.linalg.norm(seen, axis=2, keepdims=True)).min(axis=1)
     spread = np.where(cosine > 0, np.minimum(tangents, np.sqrt(2 - 2 * cosine)), 2.0)

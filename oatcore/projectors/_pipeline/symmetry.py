@@ -1,7 +1,8 @@
 """Finding the reflections and rotations that a scanner and a grid share.
 
 If detector q is the image of detector r under a symmetry g of the grid, then q sees the object as r sees it
-turned back by g. So only one detector per orbit is modelled, and it looks at every turned copy at once.
+turned back by g. So only one detector per orbit, its representative, is modelled, and it looks at every
+turned copy at once. To fold a scanner is to reduce it to these representatives.
 """
 
 import itertools
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from oatcore.body import Body
+from oatcore._propagation import Propagation
 from oatcore.grids import Grid
 
 # The 16 symmetries of a square prism along z, the identity first.
@@ -48,9 +49,7 @@ class Folding:
         return np.stack([grid.index_of(half_steps @ operation.T) for operation in self.operations], axis=1)
 
 
-def fold(
-    positions: NDArray[np.float64], grid: Grid, tolerance: float | None, body: Body | None = None
-) -> Folding:
+def fold(positions: NDArray[np.float64], grid: Grid, tolerance: float | None, medium: Propagation) -> Folding:
     """The cheapest folding that moves no detector by more than ``tolerance``. None asks for no folding."""
     offsets = positions - grid.centre
     if tolerance is None:
@@ -60,10 +59,7 @@ def fold(
     _, origins = KDTree(offsets).query(offsets @ _OPERATIONS, distance_upper_bound=tolerance)
     origins[0] = np.arange(len(offsets))
     allowed = (np.arange(16) < 8) | (grid.shape[0] == grid.shape[1])
-    if body is not None:
-        centre = np.subtract(body.centre, grid.centre) * body.curved
-        # Much tighter than for detectors, so that a point and its images are on the same side of the surface.
-        allowed &= np.abs(_OPERATIONS @ centre - centre).max(axis=1) <= 1e-12 * body.radius
+    allowed &= medium.is_symmetric(_OPERATIONS, np.array(grid.centre))
 
     def cost(group: tuple[int, ...]) -> float:
         # For one image, plus for each of a large batch, where lanes that match no detector are a loss.

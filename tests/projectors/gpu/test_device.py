@@ -3,14 +3,15 @@
 import subprocess
 import sys
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import pytest
 
-from oatcore import Body, Grid, InputError, Scanner, _selftest, cg, make_projector
+from oatcore import Body, DirectProjector, Grid, InputError, Scanner, _selftest, cg, make_projector
+from oatcore._propagation import Medium, Propagation
 from oatcore.cli import main
-from oatcore.projectors import _device
+from oatcore.projectors import _device, disagreement
 from oatcore.projectors._cpu.backend import CpuBackend
 from oatcore.projectors._gpu import runtime
 from oatcore.projectors._gpu.backend import CudaBackend
@@ -120,6 +121,40 @@ def test_auto_keeps_to_the_cpu_for_a_body_or_a_small_gpu(cupy, slow):
         make_projector("kb", scanner, Grid("sc", 0.2e-3, (2, 2, 2)), device="cuda")
     cupy.cuda.runtime.memGetInfo = lambda: (1 << 20, 1 << 20)
     assert device_of("auto") == "cpu"
+
+
+class Gel(Medium):
+    """The least that a new medium can be: every delay is 2% longer."""
+
+    def _propagation(self, sound_speed):
+        return ThroughGel(sound_speed)
+
+
+class ThroughGel(Propagation):
+    name, excess_bounds = "a gel", (0.02, 0.02)
+
+    def delay_function(self, origin, unit, reach):
+        return fill_delays, [0.02]
+
+
+def fill_delays(parameters, centre, points, detectors, scratch, out):
+    for q in range(len(detectors)):
+        for j in range(points.shape[1]):
+            out[q, j] = parameters[0]
+
+
+def test_a_new_medium_keeps_to_the_cpu(cupy, slow):
+    @dataclass(frozen=True, eq=False)
+    class InGel(Scanner):
+        gel: Gel | None = None
+
+    slow(CpuBackend)
+    scanner, grid = replace(InGel.sphere(2, 4), gel=Gel()), Grid("sc", 0.2e-3, (2, 2, 2))
+    H = make_projector("kb", scanner, grid)
+    assert (H.device, H.symmetries) == ("cpu", 1)
+    assert disagreement(H, DirectProjector(scanner, grid, H.basis)) < 1e-3
+    with pytest.raises(InputError, match="a gel runs only on the CPU; use the device 'cpu'"):
+        make_projector("kb", scanner, grid, device="cuda")
 
 
 @pytest.mark.parametrize("stage", ["making", "projecting", "solving"])

@@ -130,7 +130,7 @@ def test_float32_keeps_its_digits_far_from_a_fine_grid(model):
 def test_several_slabs(model, monkeypatch):
     monkeypatch.setattr(backend, "_LARGEST_SLAB", 2)
     compare(model, scattered(5), grid_for(model))
-    assert emulation.launches["unfold_records"] == 3
+    assert emulation.launches["unpack_records"] == 3
 
 
 def test_slabs_bound_the_memory_however_many_detectors_there_are():

@@ -2,8 +2,8 @@
 
 A brick is a box of one sublattice, packed as ``values[column, lane]``. ``places[:, column]`` holds each
 column's x, y and x^2 + y^2 from the brick's middle, where x and y are the axes across the columns and z is
-along them. A ``sheet[bin, lane]`` lies between the two steps, and ``turned[SIDE, bin]`` holds a
-few of its lanes as rows. Both are scratch.
+along them. Between the two steps, ``planes[bin, lane]`` holds a histogram for each plane across the columns,
+and ``by_row[SIDE, bin]`` a few of those histograms as rows. Both are scratch.
 """
 
 from typing import Any
@@ -21,9 +21,9 @@ MOST_LANES = 6 * SIDE
 BRICK = np.dtype(
     [("first", np.int64), ("counts", np.int64, 3), ("strides", np.int64, 3), ("middle", float, 3)]
 )
-# Columns are located this many at a time, so that their weights stay in the first cache.
+# Columns are located this many at a time, so that their weights stay in the L1 cache.
 _RUN = 256
-# Zeros on each side of a turned lane, for the filter and for a shift within a vector.
+# Zeros on each side of a row of ``by_row``, for the filter and for a shift within a vector.
 MARGIN = 2 * SIDE
 
 
@@ -42,22 +42,20 @@ def move_brick(image: NDArray, brick: NDArray, columns: NDArray, values: NDArray
                 prefetch(image, start + sx + ahead)
             for n in range(length):
                 j, k = (line, n) if sz == 1 else (n, line)
-                inside, outside = (
-                    np.uint64(element(columns, i * ny + j) * width + k),
-                    np.uint64(start + n * step),
-                )
+                in_brick = np.uint64(element(columns, i * ny + j) * width + k)
+                in_image = np.uint64(start + n * step)
                 if packing:
-                    flat[inside] = image[outside]
+                    flat[in_brick] = image[in_image]
                 else:
-                    image[outside] += flat[inside]
+                    image[in_image] += flat[in_brick]
 
 
 @specialised
 def _view(brick: NDArray, cell: float, detector: NDArray) -> tuple:
-    """For a family: the terms of a column's bin, the squared distance of bin 0, and the sheet's length."""
+    """For a family: the terms of a column's bin, the squared distance of bin 0, and the number of bins."""
     x, y = brick[0].middle[0] - detector[0], brick[0].middle[1] - detector[1]
     reach_x, reach_y = (brick[0].counts[0] - 1) * cell / 2, (brick[0].counts[1] - 1) * cell / 2
-    # Half a bin to spare at each end keeps rounding from taking a column off the sheet.
+    # Half a bin to spare at each end keeps rounding from taking a column out of the histograms.
     least = max(abs(x) - reach_x, 0.0) ** 2 + max(abs(y) - reach_y, 0.0) ** 2 - 0.5
     most = (abs(x) + reach_x) ** 2 + (abs(y) + reach_y) ** 2 + 0.5
     return (2 * x, 2 * y, x * x + y * y - least), least, (int(most - least) + 2 + SIDE) // SIDE * SIDE
@@ -67,14 +65,10 @@ def _view(brick: NDArray, cell: float, detector: NDArray) -> tuple:
 def _locate_columns(
     places: NDArray, first: int, terms: tuple, bend: float, width: int, offsets: NDArray, weights: NDArray
 ) -> int:
-    """Find the next run of columns on the sheet, and return its length."""
+    """Find the bins of the next run of columns, and return how many columns it has."""
     real, columns = places.dtype.type, places.shape[1]
-    along_x, along_y, constant, count = (
-        real(terms[0]),
-        real(terms[1]),
-        real(terms[2]),
-        min(_RUN, columns - first),
-    )
+    along_x, along_y, constant = real(terms[0]), real(terms[1]), real(terms[2])
+    count = min(_RUN, columns - first)
     for c in range(count):
         x, y = element(places, first + c), element(places, columns + first + c)
         position = element(places, 2 * columns + first + c) + constant + along_x * x + along_y * y
@@ -88,7 +82,7 @@ def _locate_columns(
 
 @specialised
 def _locate_lanes(lowest: float, cell: float, least: float, shifts: NDArray, taps: NDArray) -> None:
-    """Find the shift in a histogram of each turned lane. The first is ``lowest`` beyond the detector."""
+    """Find the shifts of ``SIDE`` planes. The first plane is ``lowest`` beyond the detector."""
     for r in range(SIDE):
         position = (lowest + np.float64(np.int32(r)) * cell) ** 2 + least
         below = np.floor(position)
@@ -100,48 +94,55 @@ def _locate_lanes(lowest: float, cell: float, least: float, shifts: NDArray, tap
 
 @specialised
 def _add_filtered(
-    source: NDArray, start: int, way: int, taps: NDArray, r: int, target: NDArray, first: int, count: int
+    source: NDArray,
+    start: int,
+    direction: int,
+    taps: NDArray,
+    r: int,
+    target: NDArray,
+    first: int,
+    count: int,
 ) -> None:
-    """Add ``taps[t, r] * source[start + m + way * t]`` to ``target[first + m]``, for m up to ``count``."""
+    """Add ``taps[t, r] * source[start + m + direction * t]`` to ``target[first + m]``, for m < ``count``."""
     t0, t1, t2 = element(taps, r), element(taps, SIDE + r), element(taps, 2 * SIDE + r)
     t3, t4 = element(taps, 3 * SIDE + r), element(taps, 4 * SIDE + r)
     for vector in range(count // SIDE):
         at, to = start + vector * SIDE, first + vector * SIDE
         total = add_scaled(load(target, to, ROW), t0, load(source, at, ROW))
-        total = add_scaled(total, t1, load(source, at + way, ROW))
-        total = add_scaled(total, t2, load(source, at + 2 * way, ROW))
-        total = add_scaled(total, t3, load(source, at + 3 * way, ROW))
-        store(target, to, add_scaled(total, t4, load(source, at + 4 * way, ROW)))
+        total = add_scaled(total, t1, load(source, at + direction, ROW))
+        total = add_scaled(total, t2, load(source, at + 2 * direction, ROW))
+        total = add_scaled(total, t3, load(source, at + 3 * direction, ROW))
+        store(target, to, add_scaled(total, t4, load(source, at + 4 * direction, ROW)))
 
 
 @specialised
-def _three(weights: NDArray, c: int) -> tuple:
+def _weights_of(weights: NDArray, c: int) -> tuple:
     return element(weights, c), element(weights, _RUN + c), element(weights, 2 * _RUN + c)
 
 
 @specialised
-def _add_bins(total: Any, three: tuple, sheet: NDArray, at: int, width: int) -> Any:
-    total = add_scaled(total, three[0], load(sheet, at, ROW))
-    total = add_scaled(total, three[1], load(sheet, at + width, ROW))
-    return add_scaled(total, three[2], load(sheet, at + 2 * width, ROW))
+def _add_bins(total: Any, weights: tuple, planes: NDArray, at: int, width: int) -> Any:
+    total = add_scaled(total, weights[0], load(planes, at, ROW))
+    total = add_scaled(total, weights[1], load(planes, at + width, ROW))
+    return add_scaled(total, weights[2], load(planes, at + 2 * width, ROW))
 
 
 @specialised
 def _spread(
-    width: int, values: NDArray, first: int, length: int, sheet: NDArray, offsets: NDArray, weights: NDArray
+    width: int, values: NDArray, first: int, length: int, planes: NDArray, offsets: NDArray, weights: NDArray
 ) -> None:
     """Step 1, for a run of columns."""
     coming = element(offsets, 0)
     for c in range(length):
         # Each offset is fetched a column early, so that the stores' addresses are known in time.
-        at, coming, (w0, w1, w2) = coming, element(offsets, (c + 1) & (_RUN - 1)), _three(weights, c)
+        at, coming, (w0, w1, w2) = coming, element(offsets, (c + 1) & (_RUN - 1)), _weights_of(weights, c)
         for lane in range(0, MOST_LANES, SIDE):
             if lane == width:
                 break
             value = load(values, (first + c) * width + lane, ROW)
-            accumulate(sheet, at + lane, w0, value, ROW)
-            accumulate(sheet, at + width + lane, w1, value, ROW)
-            accumulate(sheet, at + 2 * width + lane, w2, value, ROW)
+            accumulate(planes, at + lane, w0, value, ROW)
+            accumulate(planes, at + width + lane, w1, value, ROW)
+            accumulate(planes, at + 2 * width + lane, w2, value, ROW)
 
 
 @kernel
@@ -155,8 +156,8 @@ def scatter(
     detectors: NDArray,
     rows: NDArray,
     histograms: NDArray,
-    sheet: NDArray,
-    turned: NDArray,
+    planes: NDArray,
+    by_row: NDArray,
 ) -> None:
     """Add a brick to ``histograms[rows[detector]]``.
 
@@ -168,15 +169,15 @@ def scatter(
     shifts, taps = np.empty(SIDE, np.int32), np.empty(5 * SIDE, values.dtype)
     count = brick[0].counts[2]
     lowest = brick[0].middle[2] - (count - 1) * cell / 2
-    nothing, pitch = zero(values, ROW), turned.shape[1]
+    zeros, pitch = zero(values, ROW), by_row.shape[1]
     for family in range(len(families) - 1):
         terms, least, bins = _view(brick, cell, detectors[families[family]])
         for at in range(0, bins * width, SIDE):
-            store(sheet, at, nothing)
+            store(planes, at, zeros)
         for first in range(0, columns, _RUN):
             length = _locate_columns(places, first, terms, bend, width, offsets, weights)
-            run = values, first, length, sheet, offsets, weights
-            # A width that is known when compiling saves a twentieth.
+            run = values, first, length, planes, offsets, weights
+            # A width that is known when compiling saves about 5% of the time.
             if width == 48:
                 _spread(48, *run)
             elif width == 40:
@@ -187,20 +188,22 @@ def scatter(
                 _spread(width, *run)
         for r in range(SIDE):
             for at in range(0, MARGIN, SIDE):
-                store(turned, r * pitch + at, nothing)
-                store(turned, r * pitch + MARGIN + bins + at, nothing)
+                store(by_row, r * pitch + at, zeros)
+                store(by_row, r * pitch + MARGIN + bins + at, zeros)
         for lane in range(0, width, SIDE):
             for m in range(0, bins, SIDE):
-                transpose_block(sheet, m * width + lane, width, turned, MARGIN + m, pitch)
+                transpose_block(planes, m * width + lane, width, by_row, MARGIN + m, pitch)
             for q in range(families[family], families[family + 1]):
                 _locate_lanes(
                     lowest + lane * cell - detectors[q, 2], cell, least - detectors[q, 3], shifts, taps
                 )
                 for r in range(min(SIDE, count - lane)):
-                    # The stores are the aligned side, since they suffer more.
-                    odd = shifts[r] & (SIDE - 1)
-                    first, length = rows[q] * histograms.shape[1] + shifts[r] - odd, bins + MARGIN
-                    _add_filtered(turned, r * pitch + MARGIN - odd, -1, taps, r, histograms, first, length)
+                    # The stores are kept aligned, since an unaligned store costs more than a load.
+                    misaligned = shifts[r] & (SIDE - 1)
+                    first, length = rows[q] * histograms.shape[1] + shifts[r] - misaligned, bins + MARGIN
+                    _add_filtered(
+                        by_row, r * pitch + MARGIN - misaligned, -1, taps, r, histograms, first, length
+                    )
 
 
 @kernel
@@ -214,12 +217,12 @@ def gather(
     detectors: NDArray,
     rows: NDArray,
     histograms: NDArray,
-    sheet: NDArray,
-    turned: NDArray,
+    planes: NDArray,
+    by_row: NDArray,
 ) -> None:
     """The transpose of ``scatter``: add to the values.
 
-    Two families go at once, each with half of the sheet, which halves the traffic of the values.
+    Two families go at once, each with half of ``planes``, which halves the traffic of the values.
     """
     columns, width = values.shape
     offsets, weights = np.empty(_RUN, np.int32), np.empty(3 * _RUN, values.dtype)
@@ -227,42 +230,38 @@ def gather(
     shifts, taps = np.empty(SIDE, np.int32), np.empty(5 * SIDE, values.dtype)
     count = brick[0].counts[2]
     lowest = brick[0].middle[2] - (count - 1) * cell / 2
-    nothing, pitch, last, half = (
-        zero(values, ROW),
-        turned.shape[1],
-        len(families) - 1,
-        len(sheet) // 2 * width,
-    )
+    zeros, pitch = zero(values, ROW), by_row.shape[1]
+    last, half = len(families) - 1, len(planes) // 2 * width
     for pair in range(0, last, 2):
         terms = other_terms = (0.0, 0.0, 0.0)
         for family in range(pair, pair + 2):
-            # After an odd number comes a family without detectors.
-            terms, (other_terms, least, bins) = (
-                other_terms,
-                _view(brick, cell, detectors[families[min(family, last - 1)]]),
-            )
+            # An misaligned number of families is made even by one without detectors.
+            terms = other_terms
+            other_terms, least, bins = _view(brick, cell, detectors[families[min(family, last - 1)]])
             for lane in range(0, width, SIDE):
                 for r in range(SIDE):
                     for m in range(0, bins, SIDE):
-                        store(turned, r * pitch + m, nothing)
+                        store(by_row, r * pitch + m, zeros)
                 for q in range(families[family], families[min(family + 1, last)]):
                     _locate_lanes(
                         lowest + lane * cell - detectors[q, 2], cell, least - detectors[q, 3], shifts, taps
                     )
                     for r in range(min(SIDE, count - lane)):
                         start = rows[q] * histograms.shape[1] + shifts[r]
-                        _add_filtered(histograms, start, 1, taps, r, turned, r * pitch, bins)
+                        _add_filtered(histograms, start, 1, taps, r, by_row, r * pitch, bins)
                 for m in range(0, bins, SIDE):
-                    transpose_block(turned, m, pitch, sheet, (family - pair) * half + m * width + lane, width)
+                    transpose_block(
+                        by_row, m, pitch, planes, (family - pair) * half + m * width + lane, width
+                    )
         for first in range(0, columns, _RUN):
             _locate_columns(places, first, other_terms, bend, width, other_offsets, other_weights)
             length = _locate_columns(places, first, terms, bend, width, offsets, weights)
             for c in range(length):
                 at, other, target = element(offsets, c), half + element(other_offsets, c), (first + c) * width
-                own_three, other_three = _three(weights, c), _three(other_weights, c)
+                own, others = _weights_of(weights, c), _weights_of(other_weights, c)
                 # With a constant bound the loop is unrolled.
                 for lane in range(0, MOST_LANES, SIDE):
                     if lane == width:
                         break
-                    value = _add_bins(load(values, target + lane, ROW), own_three, sheet, at + lane, width)
-                    store(values, target + lane, _add_bins(value, other_three, sheet, other + lane, width))
+                    value = _add_bins(load(values, target + lane, ROW), own, planes, at + lane, width)
+                    store(values, target + lane, _add_bins(value, others, planes, other + lane, width))

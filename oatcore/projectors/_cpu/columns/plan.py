@@ -23,8 +23,8 @@ _LARGEST_FAMILY = 64
 _NEAREST = 64
 
 # Measured nanoseconds, forward plus adjoint: of step 1 for a column, and for each vector in it; of step 2
-# for a brick, and for each vector on its sheet; of step 3 for a bin.
-_COLUMN_NS, _VECTOR_NS, _BRICK_NS, _SHEET_NS, _BIN_NS = 2.0, 2.8, 800.0, 5.0, 9.0
+# for a brick, and for each vector of its planes' histograms; of step 3 for a bin.
+_COLUMN_NS, _VECTOR_NS, _BRICK_NS, _SHIFT_NS, _BIN_NS = 2.0, 2.8, 800.0, 5.0, 9.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ def lanes_for(counts: NDArray[np.int64]) -> NDArray[np.int64]:
     return -(-counts[..., 2] // SIDE) * SIDE
 
 
-def sheet_lengths(bricks: NDArray, cell: float, offsets: NDArray[np.float64]) -> NDArray[np.float64]:
+def bins_spanned(bricks: NDArray, cell: float, offsets: NDArray[np.float64]) -> NDArray[np.float64]:
     """How many bins the columns span, ``[detector, brick]``."""
     reach = (bricks["counts"][:, :2] - 1) * cell / 2
     away = np.abs(offsets[:, None, :2] - bricks["middle"][:, :2])
@@ -132,5 +132,5 @@ def _step_1_cost(bricks: NDArray) -> float:
 def _step_2_cost(bricks: NDArray, cell: float, offsets: NDArray[np.float64]) -> NDArray[np.float64]:
     # A sample of the bricks stands for them all.
     some = bricks[np.linspace(0, len(bricks) - 1, min(len(bricks), 16)).astype(int)]
-    vectors = (sheet_lengths(some, cell, offsets) + 2 * SIDE) @ (lanes_for(some["counts"]) / SIDE)
-    return len(bricks) * (_BRICK_NS + _SHEET_NS * vectors / len(some))
+    vectors = (bins_spanned(some, cell, offsets) + 2 * SIDE) @ (lanes_for(some["counts"]) / SIDE)
+    return len(bricks) * (_BRICK_NS + _SHIFT_NS * vectors / len(some))

@@ -1,8 +1,9 @@
 """The weights that spread a point over bins in steps 1 and 2, and how fine the bins must be for a pulse.
 
-Step 1 costs the most, and so has only three weights: a quadratic B-spline, bent so that it aliases least in
-the pulse's band and not at zero frequency. That allows bins 1.4 times as wide. Step 2 has a quartic B-spline.
-It shifts whole planes of the lattice, whose errors add up in phase for a detector near an axis.
+Step 1 costs the most, and so has only three weights: a quadratic B-spline, plus a quartic term of size
+``bend``, so that it aliases least in the pulse's band and not at zero frequency. That allows bins 1.4 times
+as wide. Step 2 has a quartic B-spline, because it shifts whole planes of the lattice, whose errors add up in
+phase for a detector near an axis.
 """
 
 from dataclasses import dataclass
@@ -69,7 +70,7 @@ def _fit(phases: NDArray[np.float64], power: NDArray[np.float64], bend: float) -
     lanes = _gains(lane_weights.py_func(_FRACTIONS), phases)  # type: ignore[attr-defined]
     cosines = np.cos(phases[..., None] * np.arange(SHARPENING_REACH + 1))
     blurred = cosines * (columns.mean(axis=1) * lanes.mean(axis=1)).real[..., None]
-    # The small ridge keeps the taps tame where the pulse has no power to fix them.
+    # The small ridge keeps the taps small where the pulse has no power to fix them.
     normal = np.einsum("sfi,sfj->ij", blurred * power[:, None], blurred) + 1e-8 * np.eye(cosines.shape[-1])
     half = np.linalg.solve(normal, (power @ blurred).sum(axis=0))
     # The mean of |columns x lanes x sharpening - 1|^2 for every pair of fractions, multiplied out.

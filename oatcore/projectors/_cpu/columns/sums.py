@@ -11,7 +11,7 @@ from oatcore._support.threads import map_in_threads, thread_count
 from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
 from oatcore.projectors._cpu.columns import kernels
-from oatcore.projectors._cpu.columns.plan import AXES, Plan, lanes_for, plan_for, sheet_lengths
+from oatcore.projectors._cpu.columns.plan import AXES, Plan, bins_spanned, lanes_for, plan_for
 from oatcore.projectors._cpu.columns.rebinning import ORDER, Rebinning, oversampling_for
 from oatcore.projectors._cpu.columns.spline import Spline, spline_for
 from oatcore.projectors._cpu.columns.transposition import SIDE
@@ -24,7 +24,7 @@ from oatcore.scanner import Scanner
 
 # The detectors that go through step 3 and the filter side by side.
 _GROUP = 16
-# Columns are visited in strips this wide, so that the bins in use stay in the first cache.
+# Columns are visited in strips this wide, so that the bins in use stay in the L1 cache.
 _STRIP = 16
 # Each slab packs the image again, so slabs are large: up to these detectors, and this much scratch.
 _SLAB_DETECTORS, SLAB_BYTES = 256, 1 << 25
@@ -122,7 +122,7 @@ class ColumnSums:
         def project(task: tuple[int, _Slab]) -> None:
             member, slab = task
             records = self._records(coefficients[member], slab)
-            copies.unfold(records, self._members[slab.groups], signals[member : member + 1])
+            copies.unpack_records(records, self._members[slab.groups], signals[member : member + 1])
 
         map_in_threads(project, list(itertools.product(range(len(signals)), self._slabs)))
         return signals
@@ -130,9 +130,9 @@ class ColumnSums:
     def backproject(self, signals: NDArray) -> NDArray:
         def records(member: int, slab: _Slab) -> NDArray:
             members = self._members[slab.groups]
-            folded = aligned_zeros((len(members), signals.shape[2], _GROUP), self._dtype)
-            copies.fold(folded, members, signals[member : member + 1])
-            return folded
+            packed = aligned_zeros((len(members), signals.shape[2], _GROUP), self._dtype)
+            copies.pack_records(packed, members, signals[member : member + 1])
+            return packed
 
         return self._gather(records, len(signals))
 
@@ -177,8 +177,8 @@ class ColumnSums:
                 continue
             families = plan.families[first : last + 1]
             detectors = families, self._detectors, self._rows, squared.reshape(-1, self._bins)
-            longest = sheet_lengths(bricks, self._cell, self._detectors[families[:-1]]).max()
-            # An odd number of vectors, so that the turned rows do not compete for the same places in cache.
+            longest = bins_spanned(bricks, self._cell, self._detectors[families[:-1]]).max()
+            # An odd number of vectors, so that transposed rows do not compete for the same cache lines.
             bins = (int(longest) // SIDE + 2 | 1) * SIDE
             counts, widths = bricks["counts"], lanes_for(bricks["counts"])
             # All bricks share their scratch, since fresh memory is slow to touch.
