@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from oatcore._support import checks
+from oatcore._support.arrays import Array
 from oatcore.errors import InputError
 
 __all__ = ["Grid", "checked_extent", "checked_shells"]
@@ -169,7 +170,7 @@ class Grid:
         if not sides.all():
             lattice = "sc"
         cell_size = spacing * _LATTICES[lattice].cell_per_spacing
-        # The extra layer of the shifted sublattices is what reaches the faces of a BCC or FCC box.
+        # On BCC and FCC the shifted sublattices have one more layer, which reaches the faces of the box.
         cells = [math.ceil(side / cell_size - 1e-6) for side in sides]
         nx, ny, nz = (n + 1 if lattice == "sc" else max(n, 1) for n in cells)
         return cls(lattice, cell_size, (nx, ny, nz), tuple(bounds.mean(axis=1)), symmetric=lattice != "sc")
@@ -257,11 +258,12 @@ class Grid:
         return np.stack([self.index_of(self.half_steps + step) for step in self._steps(shells)], axis=1)
 
     def _steps(self, shells: int) -> list[tuple[int, ...]]:
-        """To each neighbour, in half cells."""
+        """The offset of each neighbour, in half cells."""
         distances = _LATTICES[self.lattice].neighbour_distances[: checked_shells(shells)]
         return [s for s in itertools.product(range(-2, 3), repeat=3) if np.dot(s, s) in distances]
 
     def _sublattices(self) -> list[list[range]]:
+        """Each sublattice's offsets from the centre along x, y and z, in half cells."""
         return [
             [
                 range(1 - n + (-shift if self.symmetric else shift), n + shift, 2)
@@ -270,9 +272,18 @@ class Grid:
             for shifts in _LATTICES[self.lattice].shifts
         ]
 
+    def _volumes(self, coefficients: Array) -> list[Array]:
+        """Coefficients ``[..., point]`` as an array ``[..., x, y, z]`` for each sublattice."""
+        shapes = [tuple(map(len, ranges)) for ranges in self._sublattices()]
+        ends = itertools.pairwise(itertools.accumulate(map(math.prod, shapes), initial=0))
+        return [
+            coefficients[..., begin:end].reshape(*coefficients.shape[:-1], *shape)
+            for (begin, end), shape in zip(ends, shapes, strict=True)
+        ]
+
     @cached_property
     def _index_table(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        # A border of -1 catches every clipped look-up.
+        # Offsets beyond the box are clipped onto a border of -1.
         origin = self.half_steps.min(axis=0) - 1
         table = np.full(self.half_steps.max(axis=0) - origin + 2, -1, dtype=np.int32)
         table[tuple((self.half_steps - origin).T)] = np.arange(self.size)

@@ -106,18 +106,14 @@ def sample(
         )
     axes, evaluate = _axes(x, y, z), _Evaluator(grid, basis)
     batch = np.atleast_2d(coefficients)
-    image, first = np.zeros((len(batch), *map(len, axes))), 0
-    for ranges in grid._sublattices():
-        shape = tuple(map(len, ranges))
-        cubes = np.array(batch[:, first : first + math.prod(shape)], np.float64, order="C").reshape(
-            -1, *shape
-        )
+    image = np.zeros((len(batch), *map(len, axes)))
+    for ranges, volumes in zip(grid._sublattices(), grid._volumes(batch), strict=True):
+        cubes = np.array(volumes, np.float64, order="C")
         layers = [evaluate.layers(*along) for along in zip(axes, grid.centre, ranges, strict=True)]
         threads = min(thread_count(), len(axes[0]))
         map_in_threads(
             partial(_add_sublattice, cubes, *layers, evaluate.table, image, threads), range(threads)
         )
-        first += math.prod(shape)
     return image.reshape(coefficients.shape[:-1] + image.shape[1:])
 
 
@@ -187,7 +183,7 @@ class _Evaluator:
         return sparse.csr_array(entries, shape=(len(points), self.grid.size))
 
     def layers(self, axis: NDArray[np.float64], centre: float, steps: range) -> tuple[NDArray, NDArray]:
-        """``_candidates`` for a whole axis, as two arrays ``[place, candidate]``. Beyond reach is 2."""
+        """``_candidates`` for a whole axis, as indices and distances ``[place, candidate]``, at most 2."""
         found = self._candidates((axis - centre) / self.grid.cell_size - steps[0] / 2, len(steps))
         indices, distances = np.reshape(found, (len(found), 2, len(axis))).transpose(1, 2, 0)
         return indices.clip(max=len(steps) - 1).astype(np.intp, "C"), np.minimum(distances, 2, order="C")

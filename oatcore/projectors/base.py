@@ -1,4 +1,4 @@
-"""The interface that every projector has, and that is all a solver sees."""
+"""The interface that every projector has."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
-from scipy.sparse.linalg import LinearOperator
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from oatcore._support.arrays import Array, HoldsModules, to_host
 from oatcore.basis import Basis
@@ -21,12 +22,52 @@ from oatcore.scanner import Scanner
 __all__ = ["Projector", "checked_dtype", "dot_test"]
 
 
-class Projector(HoldsModules, LinearOperator):
+class Composable(LinearOperator):
+    """An operator that also forms sums and products with sparse matrices and with PyLops' operators."""
+
+    def __matmul__(self, other: Any) -> Any:
+        return super().__matmul__(_as_factor(other))
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return super().__rmatmul__(_as_factor(other))
+
+    def __add__(self, other: Any) -> Any:
+        return super().__add__(_as_factor(other))
+
+    # PyLops calls these two directly, and would broadcast a column against a flat vector.
+    def _matvec(self, vector: NDArray) -> NDArray:
+        return self._matmat(vector.reshape(-1, 1)).ravel()
+
+    def _rmatvec(self, vector: NDArray) -> NDArray:
+        return self._rmatmat(vector.reshape(-1, 1)).ravel()
+
+
+def _as_factor(other: Any) -> Any:
+    # A dense array stays one: to SciPy it is a batch of vectors.
+    return as_operator(other) if sparse.issparse(other) or hasattr(other, "matvec") else other
+
+
+def as_operator(operator: Any) -> LinearOperator:
+    """A matrix, or an operator of SciPy's or PyLops', as one of SciPy's."""
+    is_matrix = isinstance(operator, np.ndarray) or sparse.issparse(operator)
+    if is_matrix and (operator.ndim != 2 or operator.dtype.kind not in "biufc" or 0 in operator.shape):
+        raise InputError(
+            f"a matrix must be numbers in rows and columns, not {operator.dtype} of shape {operator.shape}"
+        )
+    if not is_matrix and not (hasattr(operator, "matvec") and hasattr(operator, "shape")):
+        raise InputError(
+            f"an operator must be a Projector, a LinearOperator or a matrix, not {type(operator).__name__}"
+        )
+    return aslinearoperator(operator)
+
+
+class Projector(HoldsModules, Composable):
     """The system matrix H, which takes an image's coefficients to the signals that a scanner records.
 
     ``project`` and ``backproject`` keep the signals' shape ``[detector, sample]``, and take a batch along a
     leading axis. As a SciPy ``LinearOperator``, ``H @ x`` is flat and takes a batch as columns; ``H.H @ u``
-    accepts signals in either shape.
+    accepts signals in either shape. ``2 * H``, ``H1 + H2``, ``W @ H`` and ``H @ M`` are operators that a
+    solver takes, where W and M are sparse matrices, or operators of SciPy or PyLops.
 
     A subclass gives ``_project`` and ``_backproject``, for a batch of arrays of the module ``xp``.
 
@@ -149,19 +190,20 @@ class Projector(HoldsModules, LinearOperator):
         return result if on_device else to_host(result)
 
     def _matmat(self, columns: NDArray) -> NDArray:
+        if np.iscomplexobj(columns):
+            return self._matmat(columns.real) + 1j * self._matmat(columns.imag)
         return self.project(columns.T).reshape(-1, self.shape[0]).T
 
     def _rmatmat(self, columns: NDArray) -> NDArray:
+        if np.iscomplexobj(columns) and self.dtype.kind != "c":
+            return self._rmatmat(columns.real) + 1j * self._rmatmat(columns.imag)
         return self.backproject(columns.T.reshape(-1, *self.signal_shape)).T
-
-    def _rmatvec(self, signals: NDArray) -> NDArray:
-        return self._rmatmat(signals.reshape(-1, 1))
 
     def _adjoint(self) -> LinearOperator:
         return _Adjoint(self)
 
 
-class _Adjoint(LinearOperator):
+class _Adjoint(Composable):
     def __init__(self, projector: Projector) -> None:
         super().__init__(projector.dtype, projector.shape[::-1])
         self.projector = projector

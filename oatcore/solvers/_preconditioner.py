@@ -1,4 +1,4 @@
-"""An approximate inverse of H'H + beta h L, from treating both as convolutions."""
+"""An approximate inverse of A'A + beta P, from treating both as convolutions."""
 
 from types import ModuleType
 
@@ -16,19 +16,19 @@ _FLOOR = 1e-2
 
 
 class Preconditioner:
-    """Divides by the spectrum of H'H's windowed ``response`` to one ``point``, plus beta times the penalty's.
+    """Divides by a spectrum: that of A'A's windowed ``response`` to a ``point``, plus beta times P's.
 
     The points of a BCC or FCC grid sit in a simple cubic grid of half the step. Both kernels join only points
     of the lattice, and so does the inverse, so the empty sites stay empty.
     """
 
-    def __init__(self, grid: Grid, point: int, response: NDArray, shells: int, xp: ModuleType) -> None:
+    def __init__(self, grid: Grid, point: int, response: NDArray, roughness: NDArray, xp: ModuleType) -> None:
         self._xp, self._fft, self._dtype = xp, fft if xp is np else xp.fft, response.dtype
         step = 2 if grid.lattice == "sc" else 1
         sites = (grid.half_steps - grid.half_steps[point]) // step
         # A flat axis is left out, which spares cuFFT transforms of length 1. A single point keeps one axis.
         sites = sites[:, np.flatnonzero(sites.any(axis=0)) if sites.any() else [0]]
-        # A margin keeps opposite faces apart, and an even period keeps the lattice a lattice.
+        # A margin keeps opposite faces apart, and with an even period the lattice wraps onto itself.
         self._shape = tuple(2 * fft.next_fast_len(int(n + 6) // 2, real=True) for n in np.ptp(sites, axis=0))
         where = np.ravel_multi_index(tuple(sites.T), self._shape, mode="wrap")
         self._where = xp.asarray(where)
@@ -39,10 +39,7 @@ class Preconditioner:
         data = np.maximum(fft.rfftn(kernel).real, 0)
         self._data = xp.asarray(data + _FLOOR * data.max(), dtype=self._dtype)
 
-        neighbours = grid.index_of(grid.half_steps[point] + grid._steps(shells))
-        kernel[:] = 0
-        kernel.ravel()[where[neighbours[neighbours >= 0]]] = -2 * response[point]
-        kernel.flat[0] = -kernel.sum()
+        kernel.ravel()[where] = roughness
         self._penalty = xp.asarray(np.maximum(fft.rfftn(kernel).real, 0), dtype=self._dtype)
 
     def __call__(self, residuals: Array, beta: float) -> Array:

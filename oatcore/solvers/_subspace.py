@@ -20,7 +20,7 @@ class Residual(NamedTuple):
 
 
 class Subspace:
-    """Orthonormal rows V with their images under H'H and hL, and the right-hand sides to solve for."""
+    """Orthonormal rows V with their images under A'A and P, and the right-hand sides to solve for."""
 
     def __init__(self, equations: Equations, side: Array, capacity: int = _FIRST_CAPACITY) -> None:
         self._equations, self.size = equations, 0
@@ -35,7 +35,7 @@ class Subspace:
         self._projected_sides.append([float(dots(v, self._sides[-1])[0]) for v in self._rows[0, : self.size]])
 
     def direction(self, residual: Residual) -> Array:
-        """The new row that does most for a residual."""
+        """The next row: the preconditioned residual, made orthogonal to the others."""
         direction = self._equations.precondition(residual.vector[None], residual.beta)[0]
         basis = self._rows[0, : self.size]
         # Twice, since once leaves rounding errors as large as what was removed.
@@ -44,7 +44,7 @@ class Subspace:
         return ratio(direction, dots(direction, direction) ** 0.5).astype(self._equations.dtype)
 
     def extend(self, direction: Array, image: Array) -> None:
-        """Add a row, given its ``image`` under H'H."""
+        """Add a row, given its ``image`` under A'A."""
         xp, new = self._equations.xp, self.size
         if new == self._rows.shape[1]:
             rows, self._rows = self._rows, xp.empty((3, 2 * new, len(direction)), direction.dtype)
@@ -59,22 +59,22 @@ class Subspace:
             projected.append(float(dots(direction, side)[0]))
 
     def solutions(self, betas: Iterable[float], side: int = 0) -> Array:
-        """The best coefficients among the rows, ``[beta, point]``."""
-        return self._mixed(self._mixtures(betas, side), self._rows[0, : self.size])
+        """The best coefficients in the span of the rows, ``[beta, point]``."""
+        return self._combined(self._coordinates(betas, side), self._rows[0, : self.size])
 
     def worst(self, betas: NDArray[np.float64], side: int = 0) -> Residual:
-        """The largest of these betas' residuals; the least beta's before there is a row."""
+        """The largest residual among these betas. With no rows all are equal, and the least beta is named."""
         if not self.size:
             vector = self._sides[side]
             return Residual(float(dots(vector, vector)[0]) ** 0.5, vector, float(betas.min()))
-        mixtures, (images, roughnesses) = self._mixtures(betas, side), self._rows[1:, : self.size]
-        residuals = self._sides[side] - self._mixed(mixtures, images)
-        residuals -= self._mixed(betas[:, None] * mixtures, roughnesses)
+        coordinates, (images, roughnesses) = self._coordinates(betas, side), self._rows[1:, : self.size]
+        residuals = self._sides[side] - self._combined(coordinates, images)
+        residuals -= self._combined(betas[:, None] * coordinates, roughnesses)
         norms = to_host(dots(residuals, residuals))[:, 0] ** 0.5
         worst = int(norms.argmax())
         return Residual(float(norms[worst]), residuals[worst].copy(), float(betas[worst]))
 
-    def _mixtures(self, betas: Iterable[float], side: int) -> NDArray[np.float64]:
+    def _coordinates(self, betas: Iterable[float], side: int) -> NDArray[np.float64]:
         (data, penalty), projected = self._projected, np.array(self._projected_sides[side])
         if not self.size:
             return np.array([projected for _ in betas])
@@ -83,5 +83,5 @@ class Subspace:
             [linalg.lstsq(data + b * penalty, projected, lapack_driver="gelsy")[0] for b in betas]
         )
 
-    def _mixed(self, mixtures: NDArray[np.float64], rows: Array) -> Array:
-        return self._equations.xp.asarray(mixtures, dtype=rows.dtype) @ rows
+    def _combined(self, coordinates: NDArray[np.float64], rows: Array) -> Array:
+        return self._equations.xp.asarray(coordinates, dtype=rows.dtype) @ rows

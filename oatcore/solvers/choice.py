@@ -1,6 +1,7 @@
 """Choosing beta from the data, by estimating the image's error."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,8 +10,10 @@ from tqdm import tqdm
 
 from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
+from oatcore.basis import Basis
 from oatcore.errors import InputError
-from oatcore.projectors import Projector, within_gpu_memory
+from oatcore.grids import Grid
+from oatcore.projectors import within_gpu_memory
 from oatcore.sampling import sampling_matrix
 from oatcore.solvers._equations import Equations, dots
 from oatcore.solvers._subspace import Subspace
@@ -19,14 +22,15 @@ __all__ = ["BetaChoice", "choose_beta"]
 
 _FIRST, _LEAST, _MOST = 0.02, 1e-4, 100.0
 _CANDIDATES = np.geomspace(_LEAST, _MOST, 61)
-# The reference is a tenth of beta within this range. A stronger one would hide the bias, and a weaker one
-# magnifies the model's own error, which it takes for part of the object.
-_FOLLOWED = 0.006, 0.2
+# The reference beta is a tenth of the last choice, clipped to this range. A larger reference would hide the
+# bias, and a smaller one magnifies the model's own error, which then passes for part of the object.
+_REFERENCE_RANGE = 0.006, 0.2
 _ROUNDS = 6
 # A round settles the choice if it moves beta by less than this factor.
 _SETTLED = 2.5
 # Of the normal equations' residual, relative to the backprojected noise.
 _TOLERANCE = 0.08
+# How many draws of random signs measure the noise's strength.
 _FLIPS = 2
 _MOST_POINTS = 1 << 15
 _FEWEST_DETECTORS = 16
@@ -54,10 +58,11 @@ class BetaChoice:
 
 @within_gpu_memory
 def choose_beta(
-    projector: Projector,
+    projector: Any,
     signals: ArrayLike,
     *,
     neighbour_shells: int = 1,
+    noise_std: ArrayLike | None = None,
     iterations: int = 60,
     progress: bool = False,
 ) -> BetaChoice:
@@ -77,12 +82,16 @@ def choose_beta(
 
     Parameters
     ----------
-    projector : Projector
-        The system matrix H.
+    projector : Projector or LinearOperator
+        The system matrix H: a projector, or a sum, multiple or stack of projectors, or ``W @ H`` for a
+        square W. The rule needs their detectors, grid and basis.
     signals : array_like, shape (detector, sample)
         The data u of one scan, in any unit.
     neighbour_shells : {1, 2, 3}, default 1
-        How many shells of neighbours the penalty joins.
+        How many shells of neighbours the smoothness penalty joins.
+    noise_std : float or array_like, shape (detector,) or the signals', optional
+        The noise's standard deviation, which divides each row of H and u. By default 1. Give `cg` the
+        same.
     iterations : int, default 60
         The most vectors in the subspace, at least 2. Each keeps three arrays of the grid's size.
     progress : bool, default False
@@ -96,7 +105,8 @@ def choose_beta(
     Raises
     ------
     InputError
-        If the signals are a batch, have the wrong shape or are not finite, or a setting is out of range.
+        If the signals are a batch, have the wrong shape or are not finite, a setting is out of range, or the
+        operator is of another kind.
 
     Examples
     --------
@@ -108,25 +118,33 @@ def choose_beta(
     (True, ())
     """
     iterations = checks.count("the number of iterations", iterations, least=2)
-    equations = Equations.of(projector, neighbour_shells)
-    sides, norms = equations.right_sides(signals)
-    if np.ndim(signals) != 2:
+    equations = Equations.of(projector, neighbour_shells, noise_std)
+    grid, basis, positions = equations.layout
+    if grid is None or basis is None or positions is None:
+        raise InputError(
+            "choose_beta needs the detectors, the grid and the basis of a projector, and this operator hides "
+            "them: for weights pass the projector with noise_std, or else compare betas with sweep_beta"
+        )
+    data = equations.data(signals)
+    sides, norms = equations.sides_of(data)
+    if data.ndim != 2:
         raise InputError("choose_beta takes the signals [detector, sample] of one scan, not a batch")
     if not float(norms[0, 0]):
         return BetaChoice(_MOST, ("the signals hold nothing from within the grid",), 0)
 
     with tqdm(total=iterations, desc="choosing beta", disable=not progress, leave=False) as bar:
-        estimate = _Estimate(equations, to_host(signals), sides[0], float(norms[0, 0]), iterations, bar)
-        near = _FIRST
+        scaled = to_host(data) / np.float64(float(norms[0, 0]))
+        estimate = _Estimate(equations, grid, basis, scaled, sides[0], iterations, bar)
+        near, (low, high) = _FIRST, _REFERENCE_RANGE
         for _ in range(_ROUNDS):
             beta = estimate.best(near)
-            # Only a minimum that lies against the reference is reason enough to go below that range.
-            least = 10 * _LEAST if beta < 0.15 * near and near <= _FOLLOWED[0] else min(near, _FOLLOWED[0])
-            last, near = near, min(max(beta, least), _FOLLOWED[1])
+            # The search goes below that range only if the least error is found next to the reference.
+            least = 10 * _LEAST if beta < 0.15 * near and near <= low else min(near, low)
+            last, near = near, min(max(beta, least), high)
             if settled := 1 / _SETTLED < near / last < _SETTLED:
                 break
 
-    detectors, correlation = projector.scanner.detectors, estimate.correlation()
+    detectors, correlation = len(positions), estimate.correlation(positions)
     doubts = {
         "it is the least that is tried, so the data may need no penalty": beta == _LEAST,
         "it is the largest that is tried, so the data may be all noise": beta == _MOST,
@@ -143,30 +161,39 @@ def choose_beta(
 
 
 class _Estimate:
-    """The images of the data (side 0) and of the stand-in for their noise (side 1), in one subspace.
+    """The images of the data (right-hand side 0) and of surrogate noise (side 1), in one subspace.
 
     Both are scaled so that their backprojections have a norm of 1.
     """
 
     def __init__(
-        self, equations: Equations, signals: NDArray, side: Array, norm: float, iterations: int, bar: tqdm
+        self,
+        equations: Equations,
+        grid: Grid,
+        basis: Basis,
+        signals: NDArray,
+        side: Array,
+        iterations: int,
+        bar: tqdm,
     ) -> None:
-        self._equations, self._projector, self._bar = equations, equations.projector, bar
-        grid, self._random = self._projector.grid, np.random.default_rng(0)
+        self._equations, self._bar, self._random = equations, bar, np.random.default_rng(0)
         self._most = min(iterations, grid.size)
         self.space = Subspace(equations, side, self._most)
         # Any large sample of the grid's points measures an image's norm well enough.
         chosen = np.sort(self._random.permutation(grid.size)[:_MOST_POINTS])
-        self._to_image = sampling_matrix(grid, self._projector.basis, grid.points[chosen])
+        self._to_image = sampling_matrix(grid, basis, grid.points[chosen])
 
-        self._signals = [(signals / np.float64(norm)).astype(self._projector.dtype)]
-        # The data are fitted no more closely than the stand-in will be, which would favour their own noise.
+        self._signals = [
+            signals.astype(np.result_type(equations.dtype, 1j if np.iscomplexobj(signals) else 1))
+        ]
+        # The data are fitted only as closely as the surrogate will be, or the subspace would suit their noise
+        # better than the surrogate's. That takes the noise's level, which is found by trial.
         self._level = 0.3
         while True:
             assumed = self._level
             self._converge(np.array([_FIRST]), [_TOLERANCE * assumed], self._most // 2)
-            noise = self._flipped(self._shifted(self._left_over(0, _FIRST)))
-            sides, norms = equations.right_sides(noise)
+            noise = self._flipped(self._shifted(self._misfit_of(0, _FIRST)))
+            sides, norms = equations.sides_of(noise)
             self._level = float(norms[0, 0])
             if self._level >= assumed / 2:
                 break
@@ -178,18 +205,18 @@ class _Estimate:
         betas = _CANDIDATES[np.searchsorted(_CANDIDATES, beta / 10) :]
         tolerances = [_TOLERANCE * min(self._level, 1), _TOLERANCE]
         self.converged = self._converge(np.array([betas[0], beta]), tolerances, self._most)
-        # A fit absorbs part of the noise, so the stand-in is scaled until it leaves as much as the data do.
-        self._misfit = self._left_over(0, beta / 2)
-        standing_in = self._strength(self._left_over(1, beta / 2), beta)
-        self._level = self._strength(self._misfit, beta) / standing_in if standing_in else 0.0
+        # A fit absorbs part of the noise, so the surrogate is scaled until its misfit is the data's.
+        self._misfit = self._misfit_of(0, beta / 2)
+        surrogate = self._strength(self._misfit_of(1, beta / 2), beta)
+        self._level = self._strength(self._misfit, beta) / surrogate if surrogate else 0.0
         data, noise = (self._images(betas, side) for side in (0, 1))
         noise *= self._level
         errors = ((data - data[:, :1]) ** 2 - (noise - noise[:, :1]) ** 2 + noise**2).sum(axis=0)
         return float(betas[errors.argmin()])
 
-    def correlation(self) -> float:
+    def correlation(self, positions: NDArray[np.float64]) -> float:
         """Of the last misfit, between each detector and the nearest other."""
-        positions, misfit = self._projector.scanner.positions, self._misfit
+        misfit = self._misfit
         if len(positions) < 2 or not misfit.any():
             return 0.0
         pairs = KDTree(positions).query(positions, 2)[1]
@@ -204,7 +231,7 @@ class _Estimate:
                 if self.space.size >= most:
                     return False
                 direction = self.space.direction(residual)
-                self.space.extend(direction, self._projector.normal(direction))
+                self.space.extend(direction, self._equations.normal(direction))
                 self._bar.update()
         return True
 
@@ -213,8 +240,8 @@ class _Estimate:
         parts = np.array_split(betas, -(-len(betas) // 8))
         return np.hstack([self._to_image @ to_host(self.space.solutions(part, side)).T for part in parts])
 
-    def _left_over(self, side: int, beta: float) -> NDArray:
-        return self._signals[side] - to_host(self._projector.project(self.space.solutions([beta], side)[0]))
+    def _misfit_of(self, side: int, beta: float) -> NDArray:
+        return self._signals[side] - to_host(self._equations.project(self.space.solutions([beta], side)[0]))
 
     def _flipped(self, signals: NDArray) -> NDArray:
         return signals * self._random.choice(np.array([-1, 1], np.int8), (len(signals), 1))
@@ -230,7 +257,7 @@ class _Estimate:
         """How much of these signals, taken as noise, reaches an image."""
         total = 0.0
         for _ in range(_FLIPS):
-            sides, norms = self._equations.right_sides(self._flipped(signals))
-            # Without the preconditioner a few strong patterns would decide it, and it would vary by chance.
+            sides, norms = self._equations.sides_of(self._flipped(signals))
+            # Without the preconditioner a few singular vectors would dominate, and the sum would be noisy.
             total += float((dots(sides, self._equations.precondition(sides, beta)) * norms**2)[0, 0])
         return total**0.5

@@ -1,17 +1,14 @@
 """Conjugate gradients (CG) on the penalised normal equations."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from tqdm import tqdm
+from numpy.typing import ArrayLike
 
-from oatcore._support import checks
-from oatcore._support.arrays import Array, to_host
-from oatcore.projectors import Projector, within_gpu_memory
-from oatcore.solvers._equations import Equations, checked_beta, dots, ratio
+from oatcore._support.arrays import Array
+from oatcore.projectors import within_gpu_memory
+from oatcore.solvers._equations import Equations, dots, ratio
+from oatcore.solvers._problem import Callback, Problem
 from oatcore.solvers.solution import Solution
 
 __all__ = ["Iterate", "cg"]
@@ -56,7 +53,7 @@ class Iterate:
         Parameters
         ----------
         equations : Equations
-            The normal equations, with their projector and penalty.
+            The normal equations, with their operator and penalty.
         beta : float, default 0
             The penalty's weight, as in `cg`.
         precondition : bool, default False
@@ -68,9 +65,7 @@ class Iterate:
         self.product = product
         # A unit vector, so that a tiny residual does not underflow float32.
         unit = ratio(self.direction, dots(self.direction, self.direction) ** 0.5)
-        image = equations.projector.normal(unit).astype(np.float64)
-        if beta:
-            image += beta * equations.roughness(unit)
+        image = equations.unit_product(unit, beta)
         length = ratio(product, dots(self.direction, image))
         self.solution += length * unit
         self.residual -= length * image
@@ -88,16 +83,18 @@ class Iterate:
 
 @within_gpu_memory
 def cg(
-    projector: Projector,
+    projector: Any,
     signals: ArrayLike,
     *,
     x0: ArrayLike | None = None,
     beta: float = 0.0,
     neighbour_shells: int = 1,
+    noise_std: ArrayLike | None = None,
+    penalty: Any = None,
     iterations: int = 100,
     tolerance: float = 1e-4,
     precondition: bool = False,
-    callback: Callable[[int, NDArray[np.floating]], object] | None = None,
+    callback: Callback | None = None,
     progress: bool = False,
 ) -> Solution:
     r"""Penalised least squares by conjugate gradients.
@@ -105,21 +102,26 @@ def cg(
     .. math:: \min_\alpha \|u - H \alpha\|^2 + \beta h R(\alpha)
 
     R is the ``Penalty``, and h the diagonal of H'H at the grid's centre, so ``beta`` does not depend on the
-    data's unit or the number of detectors.
+    data's unit or the number of detectors. With ``noise_std``, h is that of the weighted H, so ``beta`` keeps
+    its scale, and only the ratios between the deviations matter.
 
     Parameters
     ----------
-    projector : Projector
-        The system matrix H.
-    signals : array_like, shape (detector, sample) or (member, detector, sample)
-        The data u, in any unit. The members of a batch are solved side by side.
+    projector : Projector, LinearOperator or matrix
+        The system matrix H: a projector, or any operator of SciPy or PyLops. The coefficients are real.
+    signals : array_like, shape (detector, sample) or (row,)
+        The data u, in any unit. A leading axis makes a batch, whose members are solved side by side.
     x0 : array_like, shape (point,) or (member, point), optional
         The coefficients to start from, in the signals' unit, such as the last frame's. By default zero.
         It changes the path and not the minimum, but what H and the penalty cannot see of it stays.
     beta : float, default 0
         The penalty's weight, a pure number.
     neighbour_shells : {1, 2, 3}, default 1
-        How many shells of neighbours the penalty joins.
+        How many shells of neighbours the smoothness penalty joins.
+    noise_std : float or array_like, shape (detector,) or the signals', optional
+        The noise's standard deviation, which divides each row of H and u. By default 1.
+    penalty : LinearOperator or matrix, optional
+        D, to penalise by beta times ``|D x|^2``, with no factor h. By default the smoothness penalty.
     iterations : int, default 100
         The most to run. Each costs one product with H'H, and so does ``x0``.
     tolerance : float, default 1e-4
@@ -140,7 +142,8 @@ def cg(
     Raises
     ------
     InputError
-        If an array has the wrong shape or is not finite, or a setting is out of range.
+        If an array has the wrong shape or is not finite, a setting is out of range, or one needs a grid
+        that the operator lacks (see `on_grid`).
 
     Examples
     --------
@@ -156,26 +159,17 @@ def cg(
     >>> oat.cg(H, signals, beta=0.05, x0=solution.coefficients, tolerance=1e-3).iterations
     0
     """
-    beta, tolerance = checked_beta(beta), checks.non_negative("the tolerance", tolerance)
-    iterations = checks.count("the number of iterations", iterations, least=0)
-    equations = Equations.of(projector, neighbour_shells)
-    sides, norms = equations.right_sides(signals)
-    iterate = Iterate.start(sides)
-    if x0 is not None:
-        iterate.solution = equations.starts(x0, norms)
+    equations = Equations.of(projector, neighbour_shells, noise_std, penalty)
+    beta, problem = equations.checked_beta(beta), Problem(equations, signals, x0, iterations, tolerance)
+    if precondition:
+        equations.grid_for("the preconditioner", "leave precondition out")
+    iterate = Iterate.start(problem.sides)
+    if problem.starts is not None:
+        iterate.solution = problem.starts
         iterate.residual -= equations.product(iterate.solution, beta)
-    residuals = [iterate.worst_residual()]
 
-    def coefficients() -> NDArray[np.floating]:
-        batch = to_host(iterate.solution * norms).astype(equations.dtype)
-        return batch if np.ndim(signals) == 3 else batch[0]
+    def advance() -> float:
+        iterate.advance(equations, beta, precondition)
+        return iterate.worst_residual()
 
-    with tqdm(total=iterations, desc="CG", disable=not progress, leave=False) as bar:
-        while len(residuals) <= iterations and not (tolerance and residuals[-1] <= tolerance):
-            iterate.advance(equations, beta, precondition)
-            residuals.append(iterate.worst_residual())
-            if callback:
-                callback(len(residuals) - 1, coefficients())
-            bar.set_postfix_str(f"residual {residuals[-1]:.1e}", refresh=False)
-            bar.update()
-    return Solution(coefficients(), np.array(residuals), residuals[-1] <= tolerance)
+    return problem.run("CG", iterate.worst_residual(), advance, lambda: iterate.solution, callback, progress)

@@ -1,7 +1,6 @@
 """The paper's smoothness penalty."""
 
 import itertools
-import math
 from types import ModuleType
 
 import numpy as np
@@ -41,9 +40,8 @@ class Penalty(HoldsModules):
     """
 
     def __init__(self, grid: Grid, xp: ModuleType = np, *, neighbour_shells: int = 1) -> None:
-        self._xp, sublattices = xp, grid._sublattices()
-        self._shapes = [tuple(map(len, ranges)) for ranges in sublattices]
-        # The pairs that one step joins are two boxes of points, so no table of neighbours is needed.
+        self._xp, self._grid, sublattices = xp, grid, grid._sublattices()
+        # The pairs at one offset are two slices of the sublattices, so no table of neighbours is needed.
         self._pairs = []
         for (here, own), (there, other) in itertools.product(enumerate(sublattices), repeat=2):
             for step in grid._steps(neighbour_shells):
@@ -80,14 +78,7 @@ class Penalty(HoldsModules):
         ndarray, shape (..., point)
             In the coefficients' unit.
         """
-        batch, ends = (
-            coefficients.shape[:-1],
-            list(itertools.accumulate(map(math.prod, self._shapes), initial=0)),
-        )
-        cubes = [
-            coefficients[..., begin:end].reshape(*batch, *shape)
-            for begin, end, shape in zip(ends, ends[1:], self._shapes, strict=False)
-        ]
+        batch, cubes = coefficients.shape[:-1], self._grid._volumes(coefficients)
         totals = [self._xp.zeros(cube.shape, cube.dtype) for cube in cubes]
         for here, near, there, far in self._pairs:
             difference = cubes[here][near] - cubes[there][far]

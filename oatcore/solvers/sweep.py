@@ -1,14 +1,16 @@
 """Solving for many values of beta at little more than the cost of one."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from oatcore._support import checks
-from oatcore._support.arrays import to_host
 from oatcore.errors import InputError
-from oatcore.projectors import Projector, within_gpu_memory
+from oatcore.projectors import within_gpu_memory
 from oatcore.solvers._equations import Equations, dots
+from oatcore.solvers._problem import Problem
 from oatcore.solvers._subspace import Subspace
 from oatcore.solvers.solution import Solution
 
@@ -17,12 +19,14 @@ __all__ = ["sweep_beta"]
 
 @within_gpu_memory
 def sweep_beta(
-    projector: Projector,
+    projector: Any,
     signals: ArrayLike,
     betas: ArrayLike,
     *,
     x0: ArrayLike | None = None,
     neighbour_shells: int = 1,
+    noise_std: ArrayLike | None = None,
+    penalty: Any = None,
     iterations: int = 200,
     tolerance: float = 1e-3,
     progress: bool = False,
@@ -34,16 +38,20 @@ def sweep_beta(
 
     Parameters
     ----------
-    projector : Projector
-        The system matrix H.
-    signals : array_like, shape (detector, sample) or (member, detector, sample)
-        The data u, in any unit. The members of a batch are solved side by side.
+    projector : Projector, LinearOperator or matrix
+        The system matrix H: a projector, or any operator of SciPy or PyLops. The coefficients are real.
+    signals : array_like, shape (detector, sample) or (row,)
+        The data u, in any unit. A leading axis makes a batch, whose members are solved side by side.
     betas : array_like, shape (beta,)
-        The penalty's weights, pure numbers in any order.
+        The penalty's weights, as in `cg`, in any order.
     x0 : array_like, shape (point,) or (member, point), optional
         Coefficients with which the subspace begins. By default it begins empty.
     neighbour_shells : {1, 2, 3}, default 1
-        How many shells of neighbours the penalty joins.
+        How many shells of neighbours the smoothness penalty joins.
+    noise_std : float or array_like, shape (detector,) or the signals', optional
+        The noise's standard deviation, which divides each row of H and u. By default 1.
+    penalty : LinearOperator or matrix, optional
+        D, to penalise by beta times ``|D x|^2``, with no factor h. By default the smoothness penalty.
     iterations : int, default 200
         The most to run. Each costs one product with H'H, and keeps three more vectors for each member.
     tolerance : float, default 1e-3
@@ -59,7 +67,8 @@ def sweep_beta(
     Raises
     ------
     InputError
-        If an array has the wrong shape or is not finite, or a setting is out of range.
+        If an array has the wrong shape or is not finite, a setting is out of range, or one needs a grid
+        that the operator lacks (see `on_grid`).
 
     Examples
     --------
@@ -73,30 +82,27 @@ def sweep_beta(
     weights = checks.frozen_array("the betas", betas)
     if weights.ndim != 1 or not weights.size or weights.min() < 0:
         raise InputError(f"the betas must be a list of numbers that are not negative, not {betas!r}")
-    tolerance = checks.non_negative("the tolerance", tolerance)
-    iterations = checks.count("the number of iterations", iterations, least=0)
-    equations = Equations.of(projector, neighbour_shells)
-    sides, norms = equations.right_sides(signals)
-    spaces = [Subspace(equations, side) for side in sides]
-    if x0 is not None:
-        for space, start in zip(spaces, equations.starts(x0, norms), strict=True):
+    equations = Equations.of(projector, neighbour_shells, noise_std, penalty)
+    problem = Problem(equations, signals, x0, iterations, tolerance)
+    spaces = [Subspace(equations, side) for side in problem.sides]
+    if problem.starts is not None:
+        for space, start in zip(spaces, problem.starts, strict=True):
             if length := float(dots(start, start)[0]) ** 0.5:
                 direction = (start / length).astype(equations.dtype)
-                space.extend(direction, projector.normal(direction))
+                space.extend(direction, equations.normal(direction))
     worst = {space: space.worst(weights) for space in spaces}
     residuals = [max(residual.norm for residual in worst.values())]
-    most = min(iterations, projector.grid.size - (x0 is not None))
+    most = min(iterations, equations.size - (x0 is not None))
     with tqdm(total=iterations, desc="sweep", disable=not progress, leave=False) as bar:
-        while len(residuals) <= most and residuals[-1] > tolerance:
-            unfinished = [space for space in spaces if worst[space].norm > tolerance]
+        while len(residuals) <= most and residuals[-1] > problem.tolerance:
+            unfinished = [space for space in spaces if worst[space].norm > problem.tolerance]
             directions = equations.xp.stack([space.direction(worst[space]) for space in unfinished])
             for space, direction, image in zip(
-                unfinished, directions, projector.normal(directions), strict=True
+                unfinished, directions, equations.normal(directions), strict=True
             ):
                 space.extend(direction, image)
                 worst[space] = space.worst(weights)
             residuals.append(max(residual.norm for residual in worst.values()))
             bar.update()
-    solutions = np.stack([to_host(space.solutions(weights)) for space in spaces]) * to_host(norms)[..., None]
-    solutions = (solutions if np.ndim(signals) == 3 else solutions[0]).astype(equations.dtype)
-    return Solution(solutions, np.array(residuals), residuals[-1] <= tolerance)
+    solutions = problem.coefficients(equations.xp.stack([space.solutions(weights) for space in spaces]))
+    return Solution(solutions, np.array(residuals), residuals[-1] <= problem.tolerance)

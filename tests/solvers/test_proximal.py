@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import linalg, optimize
+from scipy import linalg, ndimage, optimize
 from scipy.spatial.distance import cdist
 
 import oatcore as oat
@@ -73,6 +73,122 @@ def test_total_variation_equals_a_general_optimisers_minimum(grid, constrained):
     assert error(solution.coefficients, expected) < 1e-3
     assert error(linalg.solve(gram, side), expected) > 0.05
     assert (solution.coefficients.min() >= 0) == constrained
+
+
+def soft_threshold(weight):
+    return lambda x, step: np.sign(x) * np.maximum(np.abs(x) - weight * step, 0)
+
+
+EXACT = {"iterations": 5000, "tolerance": 1e-10}
+
+
+@pytest.mark.parametrize(
+    "prox", [lambda x, step: np.maximum(x, 0), lambda x: x.clip(0)], ids=["prox", "of x"]
+)
+def test_a_prox_that_clips_equals_scipys_nnls(prox):
+    H, signals = problem(GRIDS["bcc"])
+    found = oat.proximal_gradient(H, signals, prox, **EXACT).coefficients
+    assert error(found, optimize.nnls(H.matrix(), signals.ravel())[0]) < 1e-6
+
+
+@pytest.mark.parametrize("noise_std", [1.0, 0.01, np.linspace(0.01, 0.05, 15)], ids=["1", "one", "each"])
+def test_the_lasso_meets_its_optimality_conditions_in_every_member(noise_std):
+    H, signals = problem(GRIDS["bcc"])
+    deviations = np.broadcast_to(np.reshape(noise_std, (-1, 1)), signals.shape).ravel()
+    matrix, batch = H.matrix() / deviations[:, None], np.array([signals, -3 * signals[::-1]])
+    weight = 0.2 * np.abs(matrix.T @ (signals.ravel() / deviations)).max()
+    solution = oat.proximal_gradient(H, batch, soft_threshold(weight), noise_std=noise_std, **EXACT)
+    assert solution.converged
+    for x, u in zip(solution.coefficients, batch, strict=True):
+        slope = matrix.T @ (u.ravel() / deviations - matrix @ x) / weight
+        assert 0 < np.count_nonzero(x) < len(x)
+        assert slope[x != 0] == pytest.approx(np.sign(x[x != 0]), abs=1e-6)
+        assert np.abs(slope[x == 0]).max() <= 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_quadratic_prior_and_penalty_have_a_closed_form(seed):
+    random = np.random.default_rng(seed)
+    scale = 10 ** random.uniform(-8, 8)
+    A, D = scale * random.standard_normal((9, 12)), random.standard_normal((5, 12))
+    u, mean, start = (random.standard_normal(n) for n in (9, 12, 12))
+    weight, beta = scale**2 * random.uniform(0.1, 2, 2)
+
+    def prox(x, step):
+        return (x + step * weight * mean) / (1 + step * weight)
+
+    found = oat.proximal_gradient(A, scale * u, prox, x0=start, beta=beta, penalty=D, **EXACT).coefficients
+    expected = linalg.solve(A.T @ A + beta * D.T @ D + weight * np.eye(12), scale * A.T @ u + weight * mean)
+    assert error(found, expected) < 1e-7
+
+
+@pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
+def test_a_denoiser_of_arrays_joins_the_points_that_are_a_cell_apart(grid):
+    H, signals = problem(grid)
+    matrix = H.matrix()
+    weight = linalg.norm(matrix[:, 0]) ** 2
+
+    def smooth(volume, step):
+        """The proximal map of weight / 2 times the squared differences along the array's axes."""
+        impulses = np.eye(volume.size).reshape(-1, *volume.shape)
+        rough = np.array([-ndimage.laplace(impulse, mode="nearest").ravel() for impulse in impulses])
+        return linalg.solve(np.eye(volume.size) + step * weight * rough, volume.ravel()).reshape(volume.shape)
+
+    adjacent = np.isclose(cdist(grid.points, grid.points), grid.cell_size)
+    laplacian = np.diag(adjacent.sum(axis=1)) - adjacent
+    expected = linalg.solve(matrix.T @ matrix + weight * laplacian, matrix.T @ signals.ravel())
+    solution = oat.proximal_gradient(H, signals, oat.lattice_denoiser(grid, smooth), tolerance=1e-8)
+    assert error(solution.coefficients, expected) < 1e-5
+
+
+def test_a_denoiser_gets_the_axes_x_y_z_and_a_copy():
+    grid = oat.Grid("bcc", 1.0, (4, 3, 2), symmetric=True)
+    for axis, x in enumerate(grid.points.T):
+        slope = oat.lattice_denoiser(grid, lambda volume, step, a=axis: np.gradient(volume, axis=a))
+        assert slope(x, 1.0) == pytest.approx(1)
+    oat.lattice_denoiser(grid, lambda volume: volume.__imul__(0))(x, 1.0)
+    assert x.any()
+
+
+def test_a_mild_filter_improves_a_noisy_image_on_bcc():
+    scanner, grid = oat.Scanner.sphere(6, 12, samples=64), oat.Grid("bcc", 0.25e-3, (9, 9, 9))
+    H, ball = (
+        oat.make_projector("kb", scanner, grid),
+        oat.Phantom([oat.Sphere((0, 0, 0), 0.8e-3, blur=0.3e-3)]),
+    )
+    signals, x = oat.add_noise(ball.signals(scanner), 0.3), np.linspace(-1e-3, 1e-3, 15)
+    smooth = oat.lattice_denoiser(grid, lambda volume: ndimage.gaussian_filter(volume, 0.3))
+    plain, denoised = (
+        error(oat.sample(grid, H.basis, solution.coefficients, x, x, x), ball.values(oat.mesh(x, x, x)))
+        for solution in (oat.cg(H, signals), oat.proximal_gradient(H, signals, smooth, iterations=50))
+    )
+    assert denoised < plain / 2
+
+
+def test_blank_signals_give_zero_unless_the_prox_would_not():
+    H, signals = problem(GRIDS["sc"])
+    found = oat.proximal_gradient(H, [0 * signals, signals], soft_threshold(1e-9), iterations=3).coefficients
+    assert found.any(axis=1).tolist() == [False, True]
+    with pytest.raises(oat.InputError, match="sees nothing"):
+        oat.proximal_gradient(H, 0 * signals, lambda x, step: x.clip(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("prox", "cause"),
+    [
+        (0.1, "function of"),
+        (lambda x, step: None, "not None"),
+        (lambda x, step: x[:, None], r"shape \(36, 1\)"),
+        (lambda x, step: x * np.nan, "NaN"),
+        (lambda x, step: x * 1j, "real numbers"),
+        (lambda x, weight=0.1: x, "whether the argument weight"),
+        (oat.lattice_denoiser(GRIDS["sc"], lambda volume: volume.T), r"denoiser must return .* \(4, 3, 3\)"),
+        (oat.lattice_denoiser(GRIDS["fcc"], lambda volume: volume), "grid has 32 points"),
+    ],
+)
+def test_a_bad_prox_is_named(prox, cause):
+    with pytest.raises(oat.InputError, match=cause):
+        oat.proximal_gradient(*problem(GRIDS["sc"]), prox)
 
 
 def test_a_great_weight_gives_the_best_constant():

@@ -139,7 +139,7 @@ def test_beta_still_acts_when_the_record_misses_the_centre():
         (lambda H: oat.cg(H, SIGNALS, beta=-1), "beta"),
         (lambda H: oat.cg(H, SIGNALS, neighbour_shells=26), "1, 2 or 3"),
         (lambda H: oat.cg(H, SIGNALS, iterations=2.5), "iterations"),
-        (lambda H: oat.cg(H.matrix(), SIGNALS), "Projector"),
+        (lambda H: oat.cg("kb", SIGNALS), "Projector"),
         (lambda H: oat.sweep_beta(H, SIGNALS, []), "betas"),
     ],
 )

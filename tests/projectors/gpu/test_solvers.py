@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from oatcore import (
     Grid,
@@ -12,11 +13,11 @@ from oatcore import (
     cg,
     make_projector,
     non_negative,
+    proximal_gradient,
     sweep_beta,
     total_variation,
 )
 from oatcore.projectors._agreement import disagreement, relative_error
-from oatcore.solvers import _subspace
 
 from . import device_arrays
 
@@ -43,8 +44,7 @@ def problem(model="kb", dtype=np.float32, batch=()):
     ("model", "dtype", "batch", "tolerance"),
     [("kb", np.float32, (), 1e-3), ("kb", np.float64, (2,), 1e-8), ("trilinear", np.float32, (), 1e-3)],
 )
-def test_the_iterates_are_the_cpus(solver, model, dtype, batch, tolerance, monkeypatch):
-    monkeypatch.setattr(_subspace.Subspace.__init__, "__defaults__", (2,))
+def test_the_iterates_are_the_cpus(solver, model, dtype, batch, tolerance):
     gpu, cpu, signals = problem(model, dtype, batch)
     found, expected = SOLVERS[solver](gpu, signals, 4), SOLVERS[solver](cpu, signals, 4)
     assert isinstance(found.coefficients, np.ndarray) and found.coefficients.dtype == dtype
@@ -64,6 +64,39 @@ def test_an_iteration_moves_no_vector_to_or_from_the_device(solver):
     vectors_moved(1)  # Sets up the penalty and the preconditioner.
     # The signals and the image, and two tables for total variation.
     assert vectors_moved(4) == vectors_moved(1) == (4 if solver == "tv" else 2)
+
+
+def test_a_long_sweep():
+    gpu, cpu, signals = problem(dtype=np.float64)
+    found, expected = (sweep_beta(H, signals, [1e-3], iterations=34, tolerance=0) for H in (gpu, cpu))
+    assert found.iterations == 34
+    assert relative_error(found.coefficients, expected.coefficients) < 1e-6
+
+
+NOISE = np.linspace(1, 3, SCANNER.detectors)
+OWN_PARTS = {
+    "weights": lambda H, u, n: cg(H, u, beta=0.1, noise_std=NOISE, precondition=True, iterations=n),
+    "penalty": lambda H, u, n: sweep_beta(H, u, [1e-4], penalty=sparse.eye(H.grid.size), iterations=n),
+    "prox": lambda H, u, n: proximal_gradient(H, u, lambda x, step: x.clip(0, 0.5), iterations=n),
+    "sum": lambda H, u, n: cg(2 * H + H, u, beta=0.1, iterations=n),
+}
+
+
+@pytest.mark.parametrize("part", OWN_PARTS)
+def test_the_callers_own_parts(part):
+    gpu, cpu, signals = problem()
+    found, expected = (OWN_PARTS[part](H, signals, 2).coefficients for H in (gpu, cpu))
+    assert relative_error(found, expected) < 1e-3
+
+
+def test_weighted_iterations_stay_on_the_device():
+    gpu, _, signals = problem()
+    moved = []
+    for iterations in (1, 3):
+        device_arrays.transfers.clear()
+        assert cg(gpu, signals, noise_std=NOISE, iterations=iterations).iterations == iterations
+        moved.append(sum(size >= gpu.grid.size for size in device_arrays.transfers))
+    assert moved == [2, 2]
 
 
 def test_signals_on_the_device_and_a_callback(cupy):
