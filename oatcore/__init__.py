@@ -24,7 +24,7 @@ from oatcore.io import (
     write_series,
     write_volume,
 )
-from oatcore.phantom import Phantom, Sphere, add_noise
+from oatcore.phantom import Phantom, Sphere, Tube, add_noise
 from oatcore.preparation import bad_channels, band_pass, drop_channels, remove_baseline, time_window
 from oatcore.projectors import (
     AnalyticTrilinearProjector,
@@ -90,6 +90,7 @@ __all__ = [
     "Sphere",
     "Trilinear",
     "TrilinearProjector",
+    "Tube",
     "Volume",
     "add_noise",
     "bad_channels",

@@ -1,16 +1,25 @@
-"""Figures of merit: how far images are from the truth, and how much they vary."""
+"""Figures of merit: how far images are from the truth, how much they vary, and what they resolve."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oatcore._support import checks
 from oatcore.basis import Basis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.sampling import sampling_matrix
 
-__all__ = ["Regions", "ensemble_mse", "mean_and_variance", "mse", "relative_bias"]
+__all__ = [
+    "Regions",
+    "contrast_to_noise",
+    "ensemble_mse",
+    "fwhm",
+    "mean_and_variance",
+    "mse",
+    "relative_bias",
+]
 
 
 def mse(image: ArrayLike, truth: ArrayLike) -> float:
@@ -115,6 +124,106 @@ def relative_bias(mean_estimate: ArrayLike, truth: ArrayLike) -> NDArray[np.floa
     if not truth.all():
         raise InputError("a relative bias needs a true value that is not zero")
     return np.abs((np.asarray(mean_estimate) - truth) / truth)
+
+
+def fwhm(profile: ArrayLike, positions: ArrayLike, *, baseline: float = 0.0) -> float:
+    """The full width at half maximum of a profile's highest peak.
+
+    It is the distance between the places, nearest to the highest sample on either side, where the profile
+    falls halfway to the baseline. They are interpolated linearly, so sample the peak finely.
+
+    Parameters
+    ----------
+    profile : array_like, shape (n,)
+        An image's values along a line, in any unit. Further axes of length 1, as from `sample`, are ignored.
+    positions : array_like, shape (n,)
+        Rising or falling, in any unit.
+    baseline : float, default 0
+        The background's level, in the profile's unit.
+
+    Returns
+    -------
+    float
+        In the positions' unit.
+
+    Raises
+    ------
+    InputError
+        If the arrays are not finite or do not match, or the profile does not fall to half on both sides.
+
+    Examples
+    --------
+    >>> oat.metrics.fwhm([0, 1, 4, 3, 1, 0], [0, 3, 6, 9, 12, 15])
+    6.5
+    """
+    heights = checks.frozen_array("the profile", profile).squeeze() - checks.finite("the baseline", baseline)
+    places = checks.frozen_array("the positions", positions)
+    if heights.ndim != 1 or heights.shape != places.shape or len(places) < 3:
+        raise InputError(
+            "a width needs a line of at least 3 values and as many positions, "
+            f"not arrays of shapes {np.shape(profile)} and {places.shape}"
+        )
+    if not ((np.diff(places) > 0).all() or (np.diff(places) < 0).all()):
+        raise InputError("the positions must rise or fall throughout")
+    peak, half = int(heights.argmax()), heights.max() / 2
+    if half <= 0:
+        raise InputError(f"the profile is nowhere above the baseline of {baseline:g}")
+    crossings = []
+    for side, outwards in (("before", slice(peak, None, -1)), ("after", slice(peak, None))):
+        below = np.flatnonzero(heights[outwards] <= half)
+        if not len(below):
+            raise InputError(
+                f"the profile does not fall to half {side} its peak: lengthen it, or give a baseline"
+            )
+        pair = [below[0], below[0] - 1]
+        crossings.append(np.interp(half, heights[outwards][pair], places[outwards][pair]))
+    return float(abs(crossings[1] - crossings[0]))
+
+
+def contrast_to_noise(image: ArrayLike, target: ArrayLike, background: ArrayLike) -> float:
+    """The target's mean less the background's, over the background's sample standard deviation.
+
+    Parameters
+    ----------
+    image : array_like
+        Of any shape and unit.
+    target, background : array_like of bool
+        Masks of the image's shape, which do not overlap. All that varies in the background counts as noise.
+
+    Returns
+    -------
+    float
+        A plain ratio, not in decibels. It is negative for a target darker than its background.
+
+    Raises
+    ------
+    InputError
+        If the image is not finite, a mask is empty or no such mask, or the background does not vary.
+
+    Examples
+    --------
+    >>> image = np.array([9.0, 11.0, 0.0, 2.0, 4.0])
+    >>> oat.metrics.contrast_to_noise(image, image > 5, image < 5)
+    4.0
+    """
+    values, inside, outside = (
+        checks.frozen_array("the image", image),
+        np.asarray(target),
+        np.asarray(background),
+    )
+    for name, mask in (("target", inside), ("background", outside)):
+        if mask.dtype != bool or mask.shape != values.shape:
+            raise InputError(
+                f"the {name} must be a mask of booleans of shape {values.shape}, "
+                f"not {mask.dtype} of shape {mask.shape}"
+            )
+        if not mask.any():
+            raise InputError(f"the {name} is empty")
+    if (inside & outside).any():
+        raise InputError("the target and the background overlap")
+    if not np.ptp(values[outside]):
+        raise InputError("the background does not vary, so there is no noise to divide by")
+    return float((values[inside].mean() - values[outside].mean()) / values[outside].std(ddof=1))
 
 
 class Regions:

@@ -1,8 +1,8 @@
-"""Phantoms made of spheres, whose signals are known in closed form and so owe nothing to a projector."""
+"""Phantoms made of spheres and tubes, whose signals are computed without a grid or a projector."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from oatcore._fluid_ball import transmitted_waves
 from oatcore._shells import Shells
 from oatcore._support import checks
 from oatcore._support.resources import DATA
+from oatcore._tube import Tube
 from oatcore.basis import FWHM_PER_SIGMA
 from oatcore.body import Body
 from oatcore.elements import ElementFilter
@@ -19,10 +20,10 @@ from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.scanner import Scanner
 
-__all__ = ["Phantom", "Sphere", "add_noise"]
+__all__ = ["Phantom", "Sphere", "Tube", "add_noise"]
 
 _DETECTORS_AT_ONCE = 512
-# Over a face, distance is resolved to this part of a sample, and of the range of distances if that is finer.
+# Distances to a face are binned with this many steps to a sample, or to their whole range if that is finer.
 _STEPS_PER_SAMPLE = 32
 _STEPS_PER_RANGE = 2048
 
@@ -90,8 +91,33 @@ class Sphere:
     def _reach(self) -> float:
         return self.radius + 8 * self._sigma
 
+    @property
+    def _centre(self) -> NDArray[np.float64]:
+        return np.array(self.centre)
+
+    def _distances(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.linalg.norm(points - self._centre, axis=-1)
+
+    def _contains(self, points: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return self._distances(points) <= self.radius
+
+    def _values(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.profile(self._distances(points))
+
+    def _pressure(
+        self, positions: NDArray[np.float64], travelled: NDArray[np.float64], step: float
+    ) -> NDArray:
+        """``[detector, sample]``, when sound has travelled these distances, which are ``step`` apart."""
+        distances = self._distances(positions)[:, None]
+        return self._n_wave(distances - travelled) / (2 * distances)
+
+    def _spectra(self, positions: NDArray[np.float64], first: float, step: float, length: int) -> NDArray:
+        """The transforms over distance travelled from ``first``, at ``rfftfreq(length, step)``."""
+        distances, k = self._distances(positions)[:, None], 2 * np.pi * fft.rfftfreq(length, step)
+        return self._n_wave_transform(k) * np.exp(-1j * k * (distances - first)) / (2 * distances)
+
     def _n_wave(self, ahead: NDArray[np.float64]) -> NDArray[np.float64]:
-        """s profile(s). Blurring the ball in 3D blurs this wave in 1D by the same Gaussian."""
+        """s times profile(s), at s = d - c t. A blur in 3D blurs this wave in 1D by the same Gaussian."""
         if not self.blur:
             return self.amplitude * ahead * (np.abs(ahead) <= self.radius)
         wave = np.zeros(ahead.shape)
@@ -110,17 +136,19 @@ class Sphere:
 
 @dataclass(frozen=True)
 class Phantom:
-    """A sum of spheres.
+    """A sum of spheres and tubes. Where they overlap, they add.
 
     Parameters
     ----------
-    spheres : sequence of Sphere
-        At least one. Where they overlap, they add.
+    spheres : sequence of Sphere or Tube, optional
+        Any tubes among them are moved to ``tubes``.
+    tubes : sequence of Tube, optional
+        By default none.
 
     Raises
     ------
     InputError
-        If there is none, or one is not a `Sphere`.
+        If there is nothing in it, or something is neither a `Sphere` nor a `Tube`.
 
     Examples
     --------
@@ -131,13 +159,25 @@ class Phantom:
     (32, 256)
     """
 
-    spheres: tuple[Sphere, ...]
+    spheres: tuple[Sphere, ...] = ()
+    tubes: tuple[Tube, ...] = ()
 
     def __post_init__(self) -> None:
-        spheres = (self.spheres,) if isinstance(self.spheres, Sphere) else tuple(self.spheres)
-        if not spheres or not all(isinstance(sphere, Sphere) for sphere in spheres):
-            raise InputError("a phantom needs a list of at least one Sphere")
-        checks.assign(self, spheres=spheres)
+        given: list[Any] = [
+            [part] if isinstance(part, Sphere | Tube) else part for part in (self.spheres, self.tubes)
+        ]
+        shapes = [*given[0], *given[1]]
+        if not shapes or not all(isinstance(shape, Sphere | Tube) for shape in shapes):
+            raise InputError("a phantom needs a list of at least one Sphere or Tube")
+        checks.assign(
+            self,
+            spheres=tuple(shape for shape in shapes if isinstance(shape, Sphere)),
+            tubes=tuple(shape for shape in shapes if isinstance(shape, Tube)),
+        )
+
+    @property
+    def _shapes(self) -> tuple[Sphere | Tube, ...]:
+        return (*self.spheres, *self.tubes)
 
     @classmethod
     def paper(cls, realisation: int = 0, seed: int = 2014) -> Self:
@@ -196,7 +236,7 @@ class Phantom:
             In the amplitudes' unit.
         """
         points = np.asarray(points, dtype=np.float64)
-        return np.sum([s.profile(np.linalg.norm(points - s.centre, axis=-1)) for s in self.spheres], axis=0)
+        return np.sum([shape._values(points) for shape in self._shapes], axis=0)
 
     def signals(self, scanner: Scanner, *, band_limited: bool = False) -> NDArray[np.float64]:
         r"""What a scanner records.
@@ -204,6 +244,9 @@ class Phantom:
         A sphere of profile A, at a distance d, gives the pressure
 
         .. math:: p(t) = \frac{d - c t}{2 d} \, A(|d - c t|)
+
+        A tube's pressure comes from its volume within each distance of the detector, by quadrature. A sharp
+        tube's is infinite at some instants, so each of its samples is a mean over 1/16 of a sample or less.
 
         A detector with a face records the mean of the pressure over it. If the scanner has a body, the
         signals are the exact series for sources inside a fluid ball, and are always band-limited.
@@ -224,12 +267,17 @@ class Phantom:
         Raises
         ------
         InputError
-            If a detector is inside a sphere; or if there is a body, and it is a cylinder, a sphere is not
-            wholly inside it, or the detectors have faces.
+            If a detector is inside a sphere or a tube; if tubes come with faces or a body; or if there is
+            a body, and it is a cylinder, a sphere is not wholly inside it, or the detectors have faces.
         """
         if scanner.detectors_differ:
             elements = ElementFilter(scanner)
             return elements.apply(self.signals(elements.alike, band_limited=band_limited))
+        if self.tubes and (scanner.body is not None or scanner.faces is not None):
+            raise InputError(
+                "a tube's signals are known only for point detectors and no body: leave those out, or "
+                "project the phantom's values on a fine grid"
+            )
         if scanner.body is not None:
             return self._through(scanner.body, scanner)
         if scanner.faces is not None:
@@ -237,13 +285,12 @@ class Phantom:
                 self._over_faces(i, scanner, scanner.faces, band_limited) for i in range(len(self.spheres))
             )
             return sum(each, np.zeros((scanner.detectors, scanner.samples)))
-        centres = np.array([sphere.centre for sphere in self.spheres])
-        distances = np.linalg.norm(scanner.positions[:, None] - centres, axis=-1)
-        inside = np.argwhere(distances <= [sphere.radius for sphere in self.spheres])
-        if len(inside):
-            raise InputError(f"detector {inside[0, 0]} lies inside sphere {inside[0, 1]}")
+        for shape in self._shapes:
+            if (inside := shape._contains(scanner.positions)).any():
+                kind, alike = ("tube", self.tubes) if isinstance(shape, Tube) else ("sphere", self.spheres)
+                raise InputError(f"detector {inside.argmax()} lies inside {kind} {alike.index(shape)}")
         record = self._band_limited if band_limited else self._aliased
-        parts = np.array_split(distances, math.ceil(scanner.detectors / _DETECTORS_AT_ONCE))
+        parts = np.array_split(scanner.positions, math.ceil(scanner.detectors / _DETECTORS_AT_ONCE))
         return np.concatenate([record(scanner, part) for part in parts])
 
     def _through(self, body: Body, scanner: Scanner) -> NDArray[np.float64]:
@@ -282,7 +329,7 @@ class Phantom:
     def _over_faces(
         self, index: int, scanner: Scanner, faces: Faces, band_limited: bool
     ) -> NDArray[np.float64]:
-        """One sphere's signals. They depend on distance alone, so a face mixes those of a row of points."""
+        """One sphere's signals. They depend on distance alone, so a face's is a sum over distances."""
         sphere = self.spheres[index]
         shells = Shells(faces, np.subtract(sphere.centre, scanner.positions))
         nearest, farthest = shells.nearest.min(), shells.farthest.max()
@@ -292,7 +339,7 @@ class Phantom:
         step = np.clip((farthest - nearest) / _STEPS_PER_RANGE, 1e-6 * sample, sample / _STEPS_PER_SAMPLE)
         distances, shares = shells.split(32 + math.ceil((shells.farthest - shells.nearest).max() / step))
 
-        # Each shell is shared between the two points of the row that are on either side of it.
+        # Signals are computed at evenly spaced distances, and each shell's is interpolated between two.
         below, beyond = np.divmod((distances - nearest).ravel() / step, 1)
         detectors = np.repeat(np.arange(scanner.detectors), distances.shape[1])
         weights = (shares.ravel() * [1 - beyond, beyond]).ravel()
@@ -307,32 +354,33 @@ class Phantom:
             signals += mixture[:, part] @ alone.signals(row, band_limited=band_limited)
         return signals
 
-    def _aliased(self, scanner: Scanner, distances: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _aliased(self, scanner: Scanner, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         # The EIR carries pressure from just outside the record into it.
         margin = math.ceil(scanner.eir.reach * scanner.sampling_rate) if scanner.eir else 0
         times = scanner.start_time + np.arange(-margin, scanner.samples + margin) / scanner.sampling_rate
-        pressure = np.zeros((len(distances), len(times)))
-        for sphere, distance in zip(self.spheres, distances.T[..., None], strict=True):
-            pressure += sphere._n_wave(distance - scanner.sound_speed * times) / (2 * distance)
+        travelled, step = scanner.sound_speed * times, scanner.sound_speed / scanner.sampling_rate
+        pressure = np.zeros((len(positions), len(times)))
+        for shape in self._shapes:
+            pressure += shape._pressure(positions, travelled, step)
         if scanner.eir:
             pressure = scanner.eir.apply(pressure, scanner.sampling_rate)
         return pressure[:, margin : margin + scanner.samples]
 
-    def _band_limited(self, scanner: Scanner, distances: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _band_limited(self, scanner: Scanner, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         step = scanner.sound_speed / scanner.sampling_rate
         start = scanner.sound_speed * scanner.start_time
-        reach = max(s._reach for s in self.spheres) + (
+        reach = max(shape._reach for shape in self._shapes) + (
             scanner.eir.reach * scanner.sound_speed if scanner.eir else 0
         )
+        distances = np.linalg.norm(positions[:, None] - [shape._centre for shape in self._shapes], axis=-1)
         # The period is twice what holds every arrival and the record, so little ringing wraps round.
         span = max(distances.max() + reach, start + scanner.samples * step) - min(
             distances.min() - reach, start
         )
         length = fft.next_fast_len(2 * math.ceil(span / step), real=True)
-        k = 2 * np.pi * fft.rfftfreq(length, step)
-        spectra = np.zeros((len(distances), len(k)), dtype=np.complex128)
-        for sphere, distance in zip(self.spheres, distances.T[..., None], strict=True):
-            spectra += sphere._n_wave_transform(k) * np.exp(-1j * k * (distance - start)) / (2 * distance)
+        spectra = np.zeros((len(positions), length // 2 + 1), dtype=np.complex128)
+        for shape in self._shapes:
+            spectra += shape._spectra(positions, start, step, length)
         if scanner.eir:
             spectra *= scanner.eir.spectrum(fft.rfftfreq(length, 1 / scanner.sampling_rate))
         return fft.irfft(spectra, length)[:, : scanner.samples] / step
