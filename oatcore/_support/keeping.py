@@ -44,11 +44,16 @@ def keeping_paths(
                 report(f"{target.name} was not an unchanged {kind} of oatcore's, so it is kept as {kept}.")
 
 
-def set_aside(path: Path) -> Path:
-    """Rename a file or folder to the first free name such as ``image.kept-1.npz``, and return that."""
+def set_aside(path: Path, folder: Path | None = None) -> Path:
+    """Move a file or folder to the first free name such as ``image.kept-1.npz``, and return that.
+
+    It goes into ``folder``, by default its own.
+    """
+    folder = folder or path.parent
+    folder.mkdir(parents=True, exist_ok=True)
     suffix = "".join(path.suffixes[-2 if _is_compressed(path) else -1 :])
-    names = (path.with_name(f"{path.name.removesuffix(suffix)}.kept-{n}{suffix}") for n in itertools.count(1))
-    return path.rename(next(name for name in names if not os.path.lexists(name)))
+    names = (folder / f"{path.name.removesuffix(suffix)}.kept-{n}{suffix}" for n in itertools.count(1))
+    return Path(shutil.move(path, next(name for name in names if not os.path.lexists(name))))
 
 
 def is_sealed(path: Path, kind: str) -> bool:

@@ -1,7 +1,6 @@
 """Writing into a folder that its owner writes to as well: only our own, unchanged files are ever replaced."""
 
 import hashlib
-import itertools
 import json
 import os
 import shutil
@@ -10,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from oatcore._support.atomic import atomic_path
+from oatcore._support.keeping import set_aside
 
 
 class Ledger:
@@ -29,13 +29,13 @@ class Ledger:
         there goes to ``site.kept``, so as not to be served; anything else stays in its folder.
         """
         new = {name: _digest(file) for name, file in files.items()}
-        # Until the end both versions are ours, whichever an interruption leaves.
+        # Both the old and the new digests are recorded first, so that either is ours after an interruption.
         self._save(self._digests | {name: [*self._digests.get(name, ()), new[name]] for name in new})
         kept = {}
         for name, file in files.items():
             target = self._folder / name
             for obstacle in self._obstacles(name):
-                kept[obstacle] = self._set_aside(obstacle, site)
+                kept[obstacle] = set_aside(obstacle, self._kept_folder(obstacle, site))
             target.parent.mkdir(parents=True, exist_ok=True)
             if target.exists():
                 shutil.copymode(target, file)
@@ -57,14 +57,9 @@ class Ledger:
         target = self._folder / name
         return [target] if os.path.lexists(target) and not self._is_ours(name) else found
 
-    def _set_aside(self, path: Path, site: str) -> Path:
+    def _kept_folder(self, path: Path, site: str) -> Path | None:
         first, *rest = path.relative_to(self._folder).parts
-        home = self._folder.joinpath(f"{site}.kept", *rest) if first == site and rest else path
-        home.parent.mkdir(parents=True, exist_ok=True)
-        names = (home.with_name(f"{home.stem}.kept-{count}{home.suffix}") for count in itertools.count(1))
-        free = next(name for name in names if not os.path.lexists(name))
-        shutil.move(path, free)
-        return free
+        return self._folder.joinpath(f"{site}.kept", *rest[:-1]) if first == site and rest else None
 
     def _save(self, digests: dict[str, list[str]]) -> None:
         self._digests = digests

@@ -6,18 +6,20 @@ import textwrap
 from collections.abc import Iterator
 
 from markdown_it import MarkdownIt
+from markdown_it.rules_inline import StateInline
+from markdown_it.token import Token
+from mdit_py_plugins.colon_fence import colon_fence_plugin
 from mdit_py_plugins.dollarmath import dollarmath_plugin
+from mdit_py_plugins.myst_blocks import myst_block_plugin
+from mdit_py_plugins.myst_role import myst_role_plugin
 
 from oatcore.book._live import quoted
-from oatcore.book._references import EQUATION, ROLE, References, Target, cited_keys
+from oatcore.book._references import ROLE, References, Target, cited_keys
 
-_DIRECTIVE = re.compile(
-    r"^(?P<fence>`{3,}|:{3,})\{(?P<kind>[\w:-]+)\} *(?P<title>[^\n]*)\n"
-    r"(?P<options>(?::[\w-]+:[^\n]*\n)*)(?P<body>.*?)^(?P=fence) *$",
-    re.MULTILINE | re.DOTALL,
-)
-_TARGET = re.compile(r"^\([\w:-]+\)= *\n", re.MULTILINE)
-_BLOCKS = MarkdownIt("commonmark").enable("table").use(dollarmath_plugin).disable("inline")
+_BLOCKS = MarkdownIt("commonmark").enable("table").disable("inline")
+_BLOCKS.use(dollarmath_plugin).use(colon_fence_plugin).use(myst_block_plugin)
+# Only roles, and what can hide one. Links and emphasis are left as text, so that a role in them is found.
+_SPANS = MarkdownIt("zero").enable(["escape", "backticks"]).use(dollarmath_plugin).use(myst_role_plugin)
 
 
 class Translator:
@@ -29,9 +31,18 @@ class Translator:
         self._borrowed: list[Target] = []
 
     def plain(self, text: str) -> str:
-        """Without roles, directives or labels."""
-        text = EQUATION.sub(self._equation, _TARGET.sub("", text))
-        return ROLE.sub(self._role, _DIRECTIVE.sub(self._directive, text)).strip()
+        """Without roles, directives or labels. All else stays as it was written."""
+        lines = text.split("\n")
+        # By their lines, which the cells of a table's row share, and from the end, so that those stay valid.
+        leaves = {tuple(token.map): token for token in _BLOCKS.parse(text) if token.map and not token.nesting}
+        for (first, last), token in reversed(leaves.items()):
+            if token.type == "inline":
+                lines[first:last] = [self._without_roles("\n".join(lines[first:last]))]
+            elif token.type == "myst_target":
+                del lines[first:last]
+            elif (block := self._block(token)) is not None:
+                lines[first:last] = [_with_margin(block, lines[first].partition(token.markup)[0])]
+        return "\n".join(lines).strip()
 
     def appendix(self) -> str:
         """What the text so far has taken from other pages, so that a notebook can be read by itself."""
@@ -43,19 +54,26 @@ class Translator:
             parts += ["Works cited:", "\n".join(f"- {entry}" for entry in entries)]
         return "\n\n".join(["## References", *parts]) if parts else ""
 
-    def _equation(self, found: re.Match[str]) -> str:
-        return _tagged(self._references.targets[found["label"]]) if found["label"] else found[0]
+    def _block(self, token: Token) -> str | None:
+        """What replaces a labelled equation or a directive. Any other block stays."""
+        if token.type == "math_block_label":
+            return _tagged(self._references.targets[token.info])
+        if token.type not in ("fence", "colon_fence") or not token.info.startswith("{"):
+            return None
+        kind, _, title = token.info[1:].partition("}")
+        lines, options = token.content.split("\n"), {}
+        while lines and lines[0].startswith(":") and not lines[0].startswith("::"):
+            name, _, value = lines.pop(0)[1:].partition(":")
+            options[name] = value.strip()
+        return self._directive(kind.removesuffix("-start"), title.strip(), options, "\n".join(lines).strip())
 
-    def _directive(self, found: re.Match[str]) -> str:
-        kind, title = found["kind"].removesuffix("-start"), found["title"]
-        body = _DIRECTIVE.sub(self._directive, found["body"]).strip()
+    def _directive(self, kind: str, title: str, options: dict[str, str], body: str) -> str:
         match kind:
             case "exercise-end":
                 return ""
             case "exercise":
-                label = re.search(r":label: *(\S+)", found["options"])
-                number = self._references.targets[label[1]].text if label else "Exercise"
-                return f"### {number}{f' ({title})' if title else ''}\n\n{body}"
+                number = self._references.targets[options["label"]].text if "label" in options else "Exercise"
+                return self.plain(f"### {number}{f' ({title})' if title else ''}\n\n{body}")
             case "math":
                 return f"$$\n{body}\n$$"
             case "code" | "code-block":
@@ -64,7 +82,16 @@ class Translator:
                 heading = title
             case _:
                 heading = kind.capitalize()
-        return textwrap.indent(f"**{heading}**\n\n{body}", "> ", lambda line: True)
+        return textwrap.indent(self.plain(f"**{heading}**\n\n{body}"), "> ", lambda line: True)
+
+    def _without_roles(self, text: str) -> str:
+        # Inline tokens do not say where they are in the text, so the parser is stepped through it.
+        state, pieces = StateInline(text, _SPANS, {}, []), []
+        while (start := state.pos) < len(text):
+            _SPANS.inline.skipToken(state)
+            role = ROLE.fullmatch(text, start, state.pos)
+            pieces.append(self._role(role) if role else text[start : state.pos])
+        return "".join(pieces)
 
     def _role(self, role: re.Match[str]) -> str:
         if role["kind"] == "glue:text":
@@ -82,6 +109,11 @@ def passages(template: str) -> Iterator[str]:
     blocks = ["\n".join(lines[first:last]) for first, last in itertools.pairwise([*starts, len(lines)])]
     for _, run in itertools.groupby(blocks, key=lambda block: bool(quoted(block))):
         yield "\n".join(run).rstrip()
+
+
+def _with_margin(block: str, margin: str) -> str:
+    """Within a list or a quotation. Only the first line has the list's marker."""
+    return margin + block.replace("\n", "\n" + "".join(mark if mark == ">" else " " for mark in margin))
 
 
 def _tagged(equation: Target) -> str:
