@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from oatcore._support.arrays import Array
 from oatcore.basis import Basis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
@@ -118,7 +119,7 @@ class Stack(Composable):
         flat = signals.reshape(*signals.shape[: -len(self.signal_shape)], -1)
         return self._each(self.rmatvec, flat).real
 
-    def normal(self, coefficients: NDArray) -> NDArray:
+    def normal(self, coefficients: NDArray) -> Array:
         return sum(self._normal_of(part, coefficients) for part in self._parts)
 
     def _normal_of(self, part: LinearOperator, coefficients: NDArray) -> NDArray:
@@ -134,7 +135,7 @@ class Stack(Composable):
     def _matvec(self, coefficients: NDArray) -> NDArray:
         return np.concatenate([part.matvec(coefficients.ravel()) for part in self._parts])
 
-    def _rmatvec(self, signals: NDArray) -> NDArray:
+    def _rmatvec(self, signals: NDArray) -> Array:
         pieces = np.split(signals.ravel(), self._ends)
         try:
             return sum(part.rmatvec(piece) for part, piece in zip(self._parts, pieces, strict=True))
