@@ -24,7 +24,7 @@ from oatcore.io import (
     write_series,
     write_volume,
 )
-from oatcore.phantom import Phantom, Sphere, add_noise
+from oatcore.phantom import Phantom, Sphere, Tube, add_noise
 from oatcore.preparation import bad_channels, band_pass, drop_channels, remove_baseline, time_window
 from oatcore.projectors import (
     AnalyticTrilinearProjector,
@@ -49,7 +49,11 @@ from oatcore.solvers import (
     cg,
     choose_beta,
     coefficients_of,
+    lattice_denoiser,
     non_negative,
+    on_grid,
+    proximal_gradient,
+    stack_operators,
     sweep_beta,
     total_variation,
     universal_backprojection,
@@ -86,6 +90,7 @@ __all__ = [
     "Sphere",
     "Trilinear",
     "TrilinearProjector",
+    "Tube",
     "Volume",
     "add_noise",
     "bad_channels",
@@ -98,9 +103,12 @@ __all__ = [
     "describe_scan",
     "dot_test",
     "drop_channels",
+    "lattice_denoiser",
     "make_projector",
     "mesh",
     "non_negative",
+    "on_grid",
+    "proximal_gradient",
     "read_eir",
     "read_repeats",
     "read_scan",
@@ -111,6 +119,7 @@ __all__ = [
     "remove_baseline",
     "sample",
     "sampling_matrix",
+    "stack_operators",
     "sweep_beta",
     "sweep_sound_speed",
     "time_window",
