@@ -16,13 +16,16 @@ import numba
 import numpy as np
 
 import oatcore as oat
-from oatcore._plan import planned
+from oatcore.reconstruction import Job
 
+# A number for the model is the radius, in spacings, of a basis that is given.
 METHODS = {
     "cg": {"iterations": 2},
     "cg, beta": {"iterations": 2, "beta": 0.1},
     "cg, beta auto": {"iterations": 2, "beta": "auto"},
+    "cg, weighted": {"iterations": 2, "noise_std": True},
     "cg, trilinear": {"iterations": 2, "model": "trilinear"},
+    "cg, wide blobs, beta auto": {"iterations": 2, "beta": "auto", "model": 3},
     "non-negative": {"iterations": 2, "method": "non-negative", "beta": 0.1},
     "tv": {"iterations": 2, "method": "tv"},
     "backprojection": {"method": "backprojection"},
@@ -69,21 +72,22 @@ def resident(entry: str) -> int:
 def measure(scanner: oat.Scanner, extent: list, spacing: float, voxel: float | None, settings: dict) -> tuple:
     ball = oat.Phantom([oat.Sphere((0, 0, 0), spacing, blur=2 * spacing)])
     signals = oat.add_noise(ball.signals(scanner), 0.1).astype(np.float32)
-    scan, method = oat.Scan(signals, scanner), settings.get("method", "cg")
-    few = oat.Scan(signals[:16], scanner.select(slice(16)))
-    oat.reconstruct(few, extent=np.divide(extent, 4), spacing=spacing, device="cpu", **settings)
+    scan, few = oat.Scan(signals, scanner), oat.Scan(signals[:16], scanner.select(slice(16)))
+    if isinstance(settings.get("model"), int):
+        settings = settings | {"model": oat.KaiserBessel(settings["model"] * spacing)}
+    unweighted = settings | {"noise_std": None}
+    oat.reconstruct(few, extent=np.divide(extent, 4), spacing=spacing, device="cpu", **unweighted)
+    if settings.get("noise_std"):
+        settings = settings | {"noise_std": 1 + np.abs(signals)}
 
-    model = settings.get("model", "trilinear" if method == "backprojection" else "kb")
-    estimate = planned(
-        scan, model, extent, spacing, voxel, None, method, settings.get("beta") == "auto"
-    ).memory()
     # Freed memory goes back to the system, and the record of the peak starts again.
     gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     before = resident("VmRSS")
-    oat.reconstruct(scan, extent=extent, spacing=spacing, voxel=voxel, device="cpu", **settings)
-    return estimate, resident("VmHWM") - before
+    job = Job(scan, extent=extent, spacing=spacing, voxel=voxel, device="cpu", **settings)
+    job.volumes([scan])
+    return job.plan.memory(), resident("VmHWM") - before
 
 
 def main() -> None:

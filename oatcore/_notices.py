@@ -5,11 +5,16 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from oatcore._plan import Plan
+from oatcore.defaults import spacing_for
 from oatcore.io import units
 from oatcore.solvers import BetaChoice
 
+# Of an image's noise to its RMS.
 _MOST_GRAIN = 0.55
+# Of the signals' energy, at frequencies that the grid cannot hold.
 _MOST_BEYOND = 0.1
+# Of a spacing to the one that suits a basis. The paper's blob then ripples by about 7%.
+_MOST_SPREAD = 1.12
 # The filter falls gradually, so its edge goes this far below what the grid holds.
 _BAND_EDGE = 0.8
 _MOST_CHANNELS = 512
@@ -24,20 +29,32 @@ def on_grid(plan: Plan, signals: NDArray) -> list[str]:
     frequencies, shares = _shares_above(signals, plan.scanner.sampling_rate)
     held = speed / plan.spacing / 2
     beyond = float(np.interp(held, frequencies, shares))
-    if beyond <= _MOST_BEYOND or plan.method == "backprojection":
+    if beyond <= _MOST_BEYOND or not plan.method.fits_model:
         return []
     needed = frequencies[np.flatnonzero(shares > _MOST_BEYOND / 4)[-1] + 1]
+    and_basis = "" if plan.model.fixed_basis is None else " and a basis of that size"
     return [
         f"The grid is too coarse for the signals: it holds up to {held / 1e6:.2g} MHz, and at least "
         f"{beyond:.0%} of their energy lies above that. Give {speed / needed / 2 * 1e3:.2g}mm with "
-        f"{units.option('spacing')}, or filter them with --band 0,{_BAND_EDGE * held / 1e6:.2g}MHz "
-        "(band_pass in Python)."
+        f"{units.option('spacing')}{and_basis}, or filter them with "
+        f"--band 0,{_BAND_EDGE * held / 1e6:.2g}MHz (band_pass in Python)."
+    ]
+
+
+def on_basis(plan: Plan) -> list[str]:
+    """Whether a basis that the caller gave is too narrow to fill the grid."""
+    basis = plan.model.fixed_basis
+    if basis is None or plan.spacing <= _MOST_SPREAD * (suited := spacing_for(basis)):
+        return []
+    return [
+        "The basis is too narrow for this grid, so the image will show the lattice. Give a wider one, or a "
+        f"spacing of at most {suited * 1e3:g} mm."
     ]
 
 
 def on_choice(plan: Plan, choice: BetaChoice) -> list[str]:
-    """The chosen beta, and each doubt of it."""
-    unconstrained = " as if for cg" if plan.method != "cg" else ""
+    """The chosen beta, and each reason to doubt it."""
+    unconstrained = "" if plan.method.is_quadratic else " as if for cg"
     doubts = [f"That choice is unsure: {doubt}." for doubt in choice.doubts]
     return [f"Beta: {choice.beta:g}, chosen from the data{unconstrained}.", *doubts]
 
@@ -53,9 +70,10 @@ def on_image(plan: Plan, image: NDArray) -> list[str]:
 
 
 def _grain(plan: Plan, image: NDArray) -> float:
-    """The deviation of the white noise that would be as rough as the typical voxel, over the image's RMS.
+    """The noise's standard deviation over the image's RMS, from the median size of second differences.
 
-    Edges are few, so they do not move a median. Noise is smooth within a cell, so steps span one or two.
+    Edges are few, so they do not move a median. Noise is smooth within a cell, so the differences are taken
+    across one cell and across two.
     """
     peak = float(np.abs(image).max())
     if not peak:
@@ -72,7 +90,10 @@ def _grain(plan: Plan, image: NDArray) -> float:
 
 
 def _shares_above(signals: NDArray, sampling_rate: float) -> tuple[NDArray[np.floating], NDArray[np.float64]]:
-    """Frequencies, and the share of the energy that surely lies above each, leaving white noise out."""
+    """Frequencies, and a lower bound on the share of the energy above each.
+
+    White noise is estimated from the top fifth of the spectrum, and subtracted with three standard errors.
+    """
     some = signals[:: -(-len(signals) // _MOST_CHANNELS)].astype(np.float64)
     some = (some - some.mean(axis=1, keepdims=True)) / (np.abs(some).max() or 1)
     power = (np.abs(fft.rfft(some)) ** 2).mean(axis=0)

@@ -1,47 +1,33 @@
 """The plan of a reconstruction: all that is chosen, and checked to fit in memory, before any is allocated."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oatcore._methods import Method
+from oatcore._propagation import Medium
 from oatcore._support import checks
 from oatcore._support.memory import available, readable
-from oatcore.basis import KaiserBessel, RadialProfile
-from oatcore.defaults import default_extent, default_spacing
+from oatcore.defaults import default_extent, default_spacing, spacing_for
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
 from oatcore.io import Scan, differences_in_words, eir_in_words, faces_in_words, units
-from oatcore.projectors import (
-    MODELS,
-    BlobProjector,
-    ElementProjector,
-    Projector,
-    TrilinearProjector,
-    estimate_memory,
-    make_projector,
-    sample_distance,
-)
+from oatcore.projectors import Model, Projector, SumsPlan
 from oatcore.scanner import Scanner
 
-# benchmarks/memory.py checks these against measured peaks.
+# benchmarks/memory.py checks the estimate against measured peaks.
 _LEAST_BYTES, _MARGIN = 4.5e6, 1.1
-# Its value, in several copies on the way to a file.
+# A voxel's value is copied several times on the way to a file.
 _BYTES_PER_VOXEL = 40
 _LEAST_BYTES_PER_POINT = 100
-_PROXIMAL_BYTES_PER_POINT = 380
-# Backprojection measures each detector's share of the surface, and refines 64 records at a time.
-_APERTURE_BYTES_PER_DETECTOR, _REFINED_BYTES_PER_SAMPLE = 15_000, 200
-# Points on rays. To trace more, only for a residual, would take far longer than the backprojection itself.
-_MOST_TRACED = 3e7
-# Of a body's sound speed: see docs/projectors.md.
+# For weights, and weighted copies of the signals.
+_WEIGHTED_BYTES_PER_SAMPLE = 24
+# The relative difference of a body's sound speed up to which rays are straight: see docs/projectors.md.
 _STRAIGHT_CONTRAST = 0.1
-# For choose_beta's subspace, and for its candidates' images at a bounded sample of the points.
-_CHOICE_BYTES_PER_POINT, _CHOICE_BYTES_PER_SAMPLED, _MOST_SAMPLED = 860, 2000, 1 << 15
 
 
 @dataclass(frozen=True)
@@ -49,20 +35,21 @@ class Plan:
     """All that the later steps need besides the signals."""
 
     scanner: Scanner
-    model: str
+    method: Method
+    model: Model
     extent: tuple[float, ...]
     spacing: float
     # The step of the sampled image, in spacings.
     step: float = 1.0
-    method: str = "cg"
     # Where the extent and the spacing came from, if not from the caller.
     extent_origin: str = ""
     spacing_origin: str = ""
     chooses_beta: bool = False
+    is_weighted: bool = False
 
     @property
     def grid(self) -> Grid:
-        return Grid.covering(self.extent, self.spacing, "bcc" if self.model == "kb" else "sc")
+        return Grid.covering(self.extent, self.spacing, self.model.lattice)
 
     @property
     def axes(self) -> list[NDArray[np.float64]]:
@@ -72,12 +59,13 @@ class Plan:
             for centre, count in zip(voxels.centre, voxels.shape, strict=True)
         ]
 
-    def projector(self, device: str) -> Projector:
-        if self.method != "backprojection":
-            return make_projector(self.model, self.scanner, self.grid, device=device)
+    @cached_property
+    def sums(self) -> SumsPlan:
+        """How the projector will sum on the CPU, why, and at what cost."""
+        return self.method.projected_model(self).plan(self.scanner, self.grid)
 
-        scanner, model = self.scanner, partial(_for_residual, grid=self.grid, device=device)
-        return ElementProjector(scanner, model) if scanner.detectors_differ else model(scanner)
+    def projector(self, device: str) -> Projector:
+        return self.method.projected_model(self).make(self.scanner, self.grid, device=device)
 
     @property
     def notes(self) -> list[str]:
@@ -90,22 +78,19 @@ class Plan:
             f"{scanner.sound_speed:g} m/s.",
             f"EIR: {eir_in_words(scanner.eir)}.",
             f"Extent: {units.millimetres(self.extent)}{self.extent_origin}.",
-            f"Grid: {grid.size:,} points ({self.model} on {grid.lattice.upper()}) at a spacing of "
+            f"Grid: {grid.size:,} points ({self.model.name} on {grid.lattice.upper()}) at a spacing of "
             f"{self.spacing * 1e3:g} mm{self.spacing_origin}; about {readable(self.memory())} of memory.",
         ]
         if scanner.detectors_differ:
             sentences.append(f"The detectors differ: {differences_in_words(scanner)}.")
-        if scanner.body is not None:
-            sentences.append(f"Body: {scanner.body}, crossed by straight rays.")
-            if abs(scanner.body.sound_speed / scanner.sound_speed - 1) > _STRAIGHT_CONTRAST:
-                sentences.append(
-                    f"The two sound speeds differ by over {_STRAIGHT_CONTRAST:.0%}, so rays bend, and the "
-                    "image will be blurred towards the body's surface."
-                )
-        if self.method == "backprojection":
+        for name, medium in self._media.items():
+            sentences.append(f"{name.capitalize()}: {medium}, crossed by straight rays.")
+        if scanner.body and abs(scanner.body.sound_speed / scanner.sound_speed - 1) > _STRAIGHT_CONTRAST:
             sentences.append(
-                "Backprojection runs on the CPU, takes detectors as points, and does not undo the EIR."
+                f"The two sound speeds differ by over {_STRAIGHT_CONTRAST:.0%}, so rays bend, and the image "
+                "will be blurred towards the body's surface."
             )
+        sentences += self.method.notes
         if 1 in grid.shape and grid.lattice == "sc":
             sentences.append("The grid is one layer, so sound from outside it is left over or drawn into it.")
         return sentences
@@ -115,7 +100,7 @@ class Plan:
         """The choices, as values that JSON can hold."""
         recorded = ("detectors", "samples", "sampling_rate", "sound_speed", "start_time")
         return {
-            "model": self.model,
+            **self.model.settings,
             "lattice": self.grid.lattice,
             "extent": list(self.extent),
             "spacing": self.spacing,
@@ -123,7 +108,8 @@ class Plan:
             "eir": eir_in_words(self.scanner.eir),
             "faces": faces_in_words(self.scanner.faces),
             **({"elements": words} if (words := differences_in_words(self.scanner)) else {}),
-            **({"body": str(body), "body_speed": body.sound_speed} if (body := self.scanner.body) else {}),
+            **self._media,
+            **({"body_speed": body.sound_speed} if (body := self.scanner.body) else {}),
         }
 
     def memory(self, limit: float = math.inf) -> float:
@@ -132,20 +118,16 @@ class Plan:
         rough = image + _LEAST_BYTES_PER_POINT * math.prod(map(float, self.grid.shape))
         if rough > 1e3 * limit:
             return rough
-        # For its one projection, backprojection keeps no trilinear weights, and so costs what blobs do.
-        model = "kb" if self.method == "backprojection" else self.model
-        solver = _PROXIMAL_BYTES_PER_POINT * self.grid.size * (self.method in ("tv", "non-negative"))
-        if self.method == "backprojection":
-            solver = _APERTURE_BYTES_PER_DETECTOR * self.scanner.detectors
-            solver += _REFINED_BYTES_PER_SAMPLE * min(self.scanner.detectors, 64) * self.scanner.samples
-        if self.chooses_beta:
-            solver = _CHOICE_BYTES_PER_POINT * self.grid.size
-            solver += _CHOICE_BYTES_PER_SAMPLED * min(self.grid.size, _MOST_SAMPLED)
         # The residual is formed in double precision. Filters and checks take a bounded part at a time.
         samples = self.scanner.detectors * self.scanner.samples
         signals = 16 * samples + min(32 * samples, 64e6)
-        projector = estimate_memory(model, self.scanner, self.grid)
-        return _MARGIN * (_LEAST_BYTES + image + projector + solver + signals)
+        signals += _WEIGHTED_BYTES_PER_SAMPLE * samples * self.is_weighted
+        return _MARGIN * (_LEAST_BYTES + image + self.sums.bytes + self.method.bytes(self) + signals)
+
+    @property
+    def _media(self) -> dict[str, str]:
+        """The scanner's field that holds a medium, if one does, in words."""
+        return {name: str(value) for name, value in vars(self.scanner).items() if isinstance(value, Medium)}
 
     @property
     def _voxels(self) -> Grid:
@@ -154,36 +136,40 @@ class Plan:
 
 def planned(
     scan: Scan,
-    model: str,
+    method: Method,
+    model: Model,
     extent: ArrayLike | None,
     spacing: float | None,
     voxel: float | None = None,
     memory: float | None = None,
-    method: str = "cg",
     chooses_beta: bool = False,
+    is_weighted: bool = False,
 ) -> Plan:
     """The plan for a prepared scan, with a default for each None. One that would not fit is refused."""
-    origins = _extent_origin(scan) if extent is None else "", " (the default)" if spacing is None else ""
+    extent_origin, spacing_origin = _extent_origin(scan) if extent is None else "", ""
     bounds = checked_extent(default_extent(scan) if extent is None else extent)
     units.plausible_length(float(np.abs(bounds).max()), "a bound of the extent", "extent", 0.99)
-    spacing = default_spacing(scan, bounds) if spacing is None else checks.positive("the spacing", spacing)
-    units.plausible_length(spacing, "the spacing", "spacing", 0.02)
+    if spacing is None and model.fixed_basis is not None:
+        spacing, spacing_origin = spacing_for(model.fixed_basis), " (to suit the basis)"
+    elif spacing is None:
+        spacing, spacing_origin = default_spacing(scan, bounds), " (the default)"
+    spacing = checks.positive("the spacing", spacing)
+    units.plausible_length(spacing, f"the spacing{spacing_origin}", "spacing", 0.02)
     voxel = spacing if voxel is None else checks.positive("the voxel size", voxel)
     units.plausible_length(voxel, "the voxel size", "voxel", 0.02)
     if min(spacing, voxel) < 1e-12:
         raise InputError(f"a step of {min(spacing, voxel):g} m is far below any wavelength of ultrasound")
-    model = checks.one_of("the model", model, MODELS)
-    # The backprojection formula knows no faces.
-    scanner = replace(scan.scanner, faces=None) if method == "backprojection" else scan.scanner
     plan = Plan(
-        scanner,
+        method.scanner(scan.scanner),
+        method,
         model,
         tuple(bounds.ravel().tolist()),
         spacing,
         voxel / spacing,
-        method,
-        *origins,
+        extent_origin,
+        spacing_origin,
         chooses_beta,
+        is_weighted,
     )
     limit = available() if memory is None else checks.positive("the memory limit", memory)
     if (needed := plan.memory(limit)) > limit:
@@ -194,21 +180,6 @@ def planned(
             f"{_remedy(plan, limit)}"
         )
     return plan
-
-
-def _for_residual(scanner: Scanner, grid: Grid, device: str) -> Projector:
-    """A model that reads a backprojected image, for the one projection that finds its residual."""
-    # These blobs have a tent's volume and width, and like it send nothing at the lattice's own frequency.
-    blob = KaiserBessel(1.4 * grid.spacing, gamma=5.3)
-    height = grid.point_volume / float(blob.transform(0))
-    basis = RadialProfile(lambda distance: height * blob.profile(distance), blob.radius)
-    if scanner.body is not None:
-        return BlobProjector(scanner, grid, basis, device=device)
-    if scanner.detectors * grid.size * max(1, grid.spacing / sample_distance(scanner)) > _MOST_TRACED:
-        # They reach a little further than tents, which may be too near a detector.
-        with suppress(InputError):
-            return BlobProjector(scanner, grid, basis, device=device)
-    return TrilinearProjector(scanner, grid, band_memory=0, device=device)
 
 
 def _extent_origin(scan: Scan) -> str:

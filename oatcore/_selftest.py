@@ -18,6 +18,7 @@ from oatcore.projectors import (
     disagreement,
     dot_test,
     make_projector,
+    model_of,
     relative_error,
 )
 from oatcore.scanner import Scanner
@@ -60,7 +61,7 @@ def agreement(device: str) -> Iterator[Check]:
     directions = np.random.default_rng(0).standard_normal((3, 3))
     scattered = replace(sphere, positions=65e-3 * directions / np.linalg.norm(directions, axis=1)[:, None])
     for model in MODELS:
-        grid = Grid.covering([-0.6e-3, 0.6e-3] * 3, 0.2e-3, "bcc" if model == "kb" else "sc")
+        grid = Grid.covering([-0.6e-3, 0.6e-3] * 3, 0.2e-3, model_of(model).lattice)
         cases: list[tuple[str, Scanner, type, int]] = [
             ("symmetric scanner", sphere, np.float32, 1),
             ("symmetric scanner, float64", sphere, np.float64, 1),
@@ -74,7 +75,7 @@ def agreement(device: str) -> Iterator[Check]:
             yield Check(f"{model}, {name}", error, limit)
         yield Check(f"{model}, dot test", dot_test(make_projector(model, sphere, grid, device=device)), 1e-4)
 
-    # The points are so far apart that most miss a GPU's window of bins.
+    # The points are so far apart that most fall outside the bins that a GPU keeps in shared memory.
     scanner, grid = Scanner(scattered.positions, 40e6, 4096), Grid("sc", 6e-3, (7, 7, 7))
     blob = KaiserBessel(0.1e-3)
     fast, plain = (
@@ -110,10 +111,11 @@ def speed(device: str) -> Iterator[Timing]:
     """Large problems, on which a GPU also has the chance to show a race."""
     for model, grid in TIMED_GRIDS.items():
         image = np.random.default_rng(0).standard_normal(grid.size)
-        seconds, results = {}, {}
+        seconds, results, methods = {}, {}, set()
         for where in dict.fromkeys((device, "cpu")):
             projector = make_projector(model, TIMED_SCANNER, grid, device=where)
             seconds[where], results[where] = _timed_normal(projector, image)
+            methods.add(projector.method)
         if device == "cpu":
             # With nothing to compare, <x, H'H x> must still be the squared norm of H x.
             energy = np.square(projector.project(image), dtype=np.float64).sum()
@@ -121,8 +123,8 @@ def speed(device: str) -> Iterator[Timing]:
         else:
             error = relative_error(results[device], results["cpu"])
         name = f"{model}, {grid.size} points, {TIMED_SCANNER.detectors} detectors"
-        # The CPU sums these blobs by columns and a GPU by points, and each has its own error.
-        limit = _DIRECT_TOLERANCE if model == "kb" and device != "cpu" else FLOAT32_TOLERANCE
+        # The CPU may sum by columns where a GPU sums by points, and each method has its own error.
+        limit = _DIRECT_TOLERANCE if len(methods) > 1 else FLOAT32_TOLERANCE
         yield Timing(seconds, Check(name, error, limit))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
 from oatcore.grids import checked_extent
 from oatcore.io import Scan, centre_of_curvature, units
@@ -16,6 +17,8 @@ __all__ = ["default_extent", "default_spacing"]
 _MOST_POINTS = 1e6
 _FEWEST_STEPS = 16
 _WEAKEST_GAIN = 0.2
+# Of a basis's spectrum at the lattice's own frequency, relative to its peak.
+_MOST_RIPPLE = 1e-4
 
 
 def default_extent(scan: Scan) -> tuple[float, ...]:
@@ -99,6 +102,18 @@ def default_spacing(scan: Scan, extent: ArrayLike | None = None) -> float:
     return _two_figures(spacing)
 
 
+def spacing_for(basis: RadialBasis) -> float:
+    """The wavelength at which the basis's spectrum first vanishes: for the paper's blob, half the radius.
+
+    At a coarser spacing, equal coefficients give an image that ripples with the lattice.
+    """
+    wavenumbers = np.linspace(0, 100, 2001)[1:] / basis.radius
+    gains = basis.transform(wavenumbers)
+    peak = np.abs(gains).argmax()
+    vanished = wavenumbers[peak:][gains[peak:] * gains[peak] < _MOST_RIPPLE * gains[peak] ** 2]
+    return _two_figures(2 * np.pi / vanished.min(initial=wavenumbers[-1]))
+
+
 def _highest_frequency(scan: Scan) -> float:
     scanner = scan.scanner
     if scanner.eir or scanner.eirs:
@@ -116,7 +131,7 @@ def _highest_frequency(scan: Scan) -> float:
 
 
 def _clear_of(positions: NDArray[np.float64], box: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The box, with the side that costs least moved in past any detectors that it holds or nearly holds."""
+    """The box, cut back on one side until no detector is in or near it. The cut that loses least is made."""
     margin = np.ptp(box, axis=1).max() / 20
     near = positions[((positions > box[:, 0] - margin) & (positions < box[:, 1] + margin)).all(axis=1)]
     options = []

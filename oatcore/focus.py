@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
+from oatcore._methods import METHODS
 from oatcore._plan import planned
 from oatcore._support import checks
+from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
 from oatcore.io import Scan, units
 from oatcore.preparation import require_finite
-from oatcore.projectors import make_projector
+from oatcore.projectors import model_of
 from oatcore.reconstruction import data_residual, within_range
 from oatcore.scanner import Scanner
 from oatcore.solvers import cg
@@ -58,12 +60,13 @@ def sweep_sound_speed(
     step: float | None = None,
     extent: ArrayLike | None = None,
     spacing: float | None = None,
+    model: str | RadialBasis = "kb",
     iterations: int = 5,
     device: str = "auto",
     memory: float | None = None,
     progress: bool = False,
 ) -> SoundSpeedSweep:
-    """Fit blobs at each of a range of sound speeds, and see which fits best.
+    """Fit an image at each of a range of sound speeds, and see which fits best.
 
     At a wrong speed, detectors on different sides disagree about where a source is, and no image satisfies
     them all. That is a safer sign than sharpness: a wrong speed can shrink a ball to a bright point.
@@ -81,6 +84,8 @@ def sweep_sound_speed(
         As for `reconstruct`, in metres.
     spacing : float, optional
         As for `reconstruct`, in metres.
+    model : {"kb", "trilinear"} or RadialBasis, default "kb"
+        The expansion functions, as for `reconstruct`.
     iterations : int, default 5
         Of conjugate gradients, at each speed.
     device : {"auto", "cpu", "cuda"}, default "auto"
@@ -108,7 +113,7 @@ def sweep_sound_speed(
     if not scan.signals.any():
         raise InputError("the signals are all zero, so they have no focus")
     scaled, _ = within_range(scan)
-    plan = planned(scaled, "kb", extent, spacing, memory=memory)
+    plan = planned(scaled, METHODS["cg"], model_of(model), extent, spacing, memory=memory)
     distance = np.linalg.norm(scan.scanner.positions - plan.grid.centre, axis=1).mean()
     distance = scan.scanner.body.radius if scan.scanner.body else distance
     safe_step = float(low * plan.spacing / max(distance, plan.spacing))
@@ -123,7 +128,7 @@ def sweep_sound_speed(
         residuals = np.ones(len(speeds))
         for index, speed in enumerate(tqdm(speeds, desc="Sound speeds", disable=not progress, leave=False)):
             try:
-                projector = make_projector("kb", _at_speed(scan.scanner, speed), plan.grid, device=device)
+                projector = plan.model.make(_at_speed(scan.scanner, speed), plan.grid, device=device)
             except InputError as error:
                 # At a speed that puts the volume out of the record's reach, nothing is explained.
                 refusals.append(error)
@@ -163,10 +168,12 @@ def _doubt(fit: Callable[..., NDArray[np.float64]], best: float, least: float, s
     probes = best + step * np.array([-3, -1.5, 0, 1.5, 3])
     left, near_left, energy, near_right, right = fit(probes.clip(best / 2)) ** 2
     energy, shoulder = min(energy, least**2), min(max(left, near_left), max(right, near_right))
-    # Out of focus, a shell explains one half of a source's pulse, and so about half of its energy at most.
+    # Out of focus a point is imaged as a shell, which fits only one of its pulse's two lobes. That leaves
+    # about half of the energy or more, so a residual well below that is a focus.
     if energy < min(0.35, shoulder / 2):
         return ""
-    # A narrow band gives a dip for each cycle, so these steps are shorter. One iteration ranks them.
+    # Narrow-band signals give a false minimum at each whole cycle of delay, so the speeds around it are tried
+    # in shorter steps. One iteration at each is enough to pick the three best.
     around = np.arange(best * (1 - _REACH), best * (1 + _REACH), max(step / 2, best * _REACH / 150))
     around = around[np.abs(around - best) > step]
     rivals = around[np.argsort(fit(around, 1))[:3]]

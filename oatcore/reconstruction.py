@@ -8,37 +8,24 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _notices
+from oatcore import _methods, _notices
 from oatcore._plan import Plan, planned
-from oatcore._support import checks
+from oatcore._support.arrays import to_host
 from oatcore._version import __version__
+from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
 from oatcore.io import Scan, Volume, channel_faults
 from oatcore.preparation import remove_baseline, require_finite
-from oatcore.projectors import Projector
-from oatcore.sampling import sample
-from oatcore.solvers import (
-    Solution,
-    cg,
-    choose_beta,
-    coefficients_of,
-    non_negative,
-    total_variation,
-    universal_backprojection,
-)
+from oatcore.projectors import Projector, model_of, tents
+from oatcore.solvers import choose_beta, coefficients_of
 
 __all__ = ["METHODS", "Job", "data_residual", "reconstruct", "within_range"]
 
 # Each method's own settings, with their defaults.
-METHODS: dict[str, dict[str, Any]] = {
-    "cg": {"model": "kb", "iterations": 50, "tolerance": 1e-4, "beta": 0.0},
-    "backprojection": {},
-    "non-negative": {"model": "kb", "iterations": 100, "tolerance": 1e-4, "beta": 0.0},
-    "tv": {"model": "kb", "iterations": 100, "tolerance": 1e-4, "weight": 0.01},
-}
-_SOLVERS: dict[str, Callable[..., Solution]] = {"cg": cg, "non-negative": non_negative, "tv": total_variation}
-# A baseline with this share of the first iterate changed the fiftieth by about 5%.
-_UNSEEN = 0.004
+METHODS: dict[str, dict[str, Any]] = {name: method.defaults for name, method in _methods.METHODS.items()}
+# Of the backprojection of a baseline to that of the pulses. At this ratio, the baseline changed the image
+# after 50 iterations by about 5%.
+_HARMLESS_BASELINE = 0.004
 
 
 def reconstruct(
@@ -48,11 +35,12 @@ def reconstruct(
     spacing: float | None = None,
     voxel: float | None = None,
     method: str = "cg",
-    model: str | None = None,
+    model: str | RadialBasis | None = None,
     iterations: int | None = None,
     tolerance: float | None = None,
     beta: float | Literal["auto"] | None = None,
     weight: float | None = None,
+    noise_std: ArrayLike | None = None,
     x0: Volume | ArrayLike | None = None,
     device: str = "auto",
     memory: float | None = None,
@@ -69,14 +57,16 @@ def reconstruct(
         The box ``(x0, x1, y0, y1, z0, z1)`` to image, in metres. Equal bounds give one plane. By default it
         is `default_extent`.
     spacing : float, optional
-        The grid's equivalent simple cubic spacing, in metres. By default it is `default_spacing`.
+        The grid's equivalent simple cubic spacing, in metres. By default it is `default_spacing`; or, if
+        the model is a basis, the wavelength at which its spectrum first vanishes.
     voxel : float, optional
         The step of the image that is sampled from the grid, in metres. By default it is the spacing.
     method : {"cg", "non-negative", "tv", "backprojection"}, default "cg"
         Which of `cg`, `non_negative`, `total_variation` and `universal_backprojection` to use. A method
-        refuses those of the next five settings that it lacks; backprojection has none.
-    model : {"kb", "trilinear"}, optional
-        The expansion functions: by default blobs, on a BCC grid.
+        refuses those of the next six settings that it lacks; backprojection has none.
+    model : {"kb", "trilinear"} or RadialBasis, optional
+        The expansion functions: by default the paper's blobs, on a BCC grid. A basis takes their place on
+        that grid, at its own size, and the volume's settings record its parameters and its profile.
     iterations : int, optional
         The most iterations: by default 50 for ``"cg"``, and otherwise 100.
     tolerance : float, optional
@@ -86,6 +76,9 @@ def reconstruct(
         With ``"auto"``, `choose_beta` finds it, and the volume's settings and notes record the choice.
     weight : float, optional
         The total variation's weight for ``"tv"``, as in `total_variation`; by default 0.01.
+    noise_std : array_like, shape (detectors,) or (detectors, samples), optional
+        The noise's standard deviation, against which the fit is weighted, as in `cg`. Only its ratios
+        matter. By default all samples count alike, as they always do in the volume's residual.
     x0 : Volume or array_like, shape (x, y, z), optional
         An image for the solver to start from, in the signals' unit: a volume on any axes, or an array on the
         result's. By default it starts from zero.
@@ -117,18 +110,29 @@ def reconstruct(
     >>> volume = oat.reconstruct(scan, extent=[-2e-3, 2e-3] * 3, spacing=0.5e-3, iterations=5)
     >>> volume.image.shape, volume.peak
     ((9, 9, 9), (0.001, 0.0, 0.0))
+
+    With Gaussians in place of the paper's blobs:
+
+    >>> gaussian = oat.RadialProfile.gaussian(fwhm=0.8e-3)
+    >>> volume = oat.reconstruct(scan, extent=[-2e-3, 2e-3] * 3, model=gaussian, iterations=5)
+    >>> volume.settings["spacing"], volume.peak
+    (0.0005, (0.001, 0.0, 0.0))
     """
-    given = {"model": model, "iterations": iterations, "tolerance": tolerance, "beta": beta, "weight": weight}
     job = Job(
         scan,
         extent=extent,
         spacing=spacing,
         voxel=voxel,
         method=method,
+        model=model,
+        iterations=iterations,
+        tolerance=tolerance,
+        beta=beta,
+        weight=weight,
+        noise_std=noise_std,
         x0=x0,
         device=device,
         memory=memory,
-        **given,
     )
     return job.volumes([scan], progress, report)[0]
 
@@ -145,24 +149,29 @@ class Job:
     """
 
     def __init__(self, scan: Scan, **options: Any) -> None:
-        method, device = options.pop("method", "cg"), options.pop("device", "auto")
+        self._name, device = options.pop("method", "cg"), options.pop("device", "auto")
         self._x0 = options.pop("x0", None)
         limits = {name: options.pop(name, None) for name in ("extent", "spacing", "voxel", "memory")}
-        self._options = _settings_of(method, options)
-        if self._x0 is not None and method == "backprojection":
-            raise InputError("the method backprojection has no x0, since it does not iterate")
+        self._options = _methods.settings_of(self._name, options)
+        method = _methods.METHODS[self._name]
+        if self._x0 is not None and not method.fits_model:
+            raise InputError(f"the method {self._name} has no x0, since it does not iterate")
         require_finite(scan)
-        # Backprojection has no model. Its image is read as trilinear to find the residual.
-        model = self._options.pop("model", "trilinear")
-        self._first, chooses = within_range(scan)[0], self._options.get("beta") == "auto"
-        self.plan = planned(self._first, model, method=method, chooses_beta=chooses, **limits)
+        # The image of a method that fits no model is read as trilinear, to find its residual.
+        model = model_of(self._options.pop("model")) if method.fits_model else tents()
+        self._first = within_range(scan)[0]
+        chooses, weighs = self._options.get("beta") == "auto", "noise_std" in self._options
+        plan = planned(self._first, method, model, chooses_beta=chooses, is_weighted=weighs, **limits)
+        self.plan = plan
         self._choice: list[str] = []
-        self._projector = self.plan.projector(device)
+        self._projector = projector = plan.projector(device)
+        reason = f", since {plan.sums.reason}" if projector.device == "cpu" else ""
         self._notes = [
-            *self.plan.notes,
-            f"Device: {self._projector.device}. Symmetries detected: {self._projector.symmetries}. "
-            f"Summing by {self._projector.method}.",
-            *_notices.on_grid(self.plan, self._first.signals),
+            *plan.notes,
+            f"Device: {projector.device}. Symmetries detected: {projector.symmetries}. "
+            f"Summing by {projector.method}{reason}.",
+            *_notices.on_grid(plan, self._first.signals),
+            *_notices.on_basis(plan),
         ]
 
     def volumes(
@@ -195,13 +204,14 @@ class Job:
                     report(sentence)
 
         for scan, said in zip(scaled, notes, strict=True):
-            faults = channel_faults.warnings(scan, partial(self._images_baseline, scan))
+            faults = channel_faults.warnings(scan, partial(self._baseline_reaches_image, scan))
             say(said, *scan.notes, *faults, *self._notes)
         if self._options.get("beta") == "auto":
             # One beta serves all, so that their images can be compared.
-            choice = choose_beta(projector, self._first.signals, progress=progress)
+            noise = self._options.get("noise_std")
+            choice = choose_beta(projector, self._first.signals, noise_std=noise, progress=progress)
             self._options["beta"], self._choice = choice.beta, _notices.on_choice(plan, choice)
-            if plan.method == "cg":
+            if plan.method.is_quadratic:
                 # That beta is best for the minimum, which plain CG is slow to reach in a limited view.
                 self._options["precondition"] = True
         for said in notes:
@@ -212,16 +222,17 @@ class Job:
         if self._x0 is not None:
             starts = _start(plan, projector, self._x0) / np.array(scales)[:, None]
             start = {"x0": starts[0] if len(scans) == 1 else starts}
-        solved, outcome = _solved(plan, projector, signals, self._options | start, progress)
+        solved, outcome = plan.method.solve(plan, projector, signals, self._options | start, progress)
         outcome |= {"started_from": "x0"} if start else {}
         outcome |= {"beta_from": "auto"} if plan.chooses_beta else {}
+        outcome |= {"noise_std": _summary(self._options["noise_std"])} if plan.is_weighted else {}
 
         ran_on = {"device": projector.device, "symmetries": int(projector.symmetries), "oatcore": __version__}
-        settings = {"method": plan.method, **self._options, **outcome, **plan.settings, **ran_on}
+        settings = {"method": self._name, **self._options, **outcome, **plan.settings, **ran_on}
         volumes, (x, y, z) = [], plan.axes
         for scan, scale, coefficients, said in zip(scaled, scales, np.atleast_2d(solved), notes, strict=True):
             residual = data_residual(projector, coefficients, scan.signals)
-            image = _sampled(plan, projector, coefficients, scan.signals, progress)
+            image = plan.method.image(plan, projector, coefficients, scan.signals, progress)
             if self._options.get("beta") == 0:
                 say(said, *_notices.on_image(plan, image))
             image = image.astype(np.float32) if scale == 1 else scale * image.astype(np.float64)
@@ -229,13 +240,13 @@ class Job:
             volumes.append(Volume(image, x, y, z, residual, settings | light, tuple(said)))
         return volumes
 
-    def _images_baseline(self, scan: Scan) -> bool:
-        """A whole pulse sums to nothing, so a model hardly sees an offset, unless the record cuts it."""
-        if self.plan.method == "backprojection":
+    def _baseline_reaches_image(self, scan: Scan) -> bool:
+        """A pulse has a mean of zero, so a model hardly sees an offset unless the record cuts a pulse off."""
+        if not self.plan.method.fits_model:
             return True
         pulses = remove_baseline(scan, 1).signals
         seen = [np.linalg.norm(self._projector.backproject(part)) for part in (scan.signals - pulses, pulses)]
-        return bool(seen[0] > _UNSEEN * seen[1])
+        return bool(seen[0] > _HARMLESS_BASELINE * seen[1])
 
 
 def within_range(scan: Scan) -> tuple[Scan, float]:
@@ -292,53 +303,15 @@ def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray)
     )
 
 
+def _summary(values: ArrayLike) -> dict[str, Any]:
+    """What a volume's settings record of an array that may be as large as the signals."""
+    array = to_host(values)
+    return {"shape": list(array.shape), "least": float(array.min()), "greatest": float(array.max())}
+
+
 def _start(plan: Plan, projector: Projector, x0: Volume | ArrayLike) -> NDArray[np.float64]:
     image, axes = (x0.image, [x0.x, x0.y, x0.z]) if isinstance(x0, Volume) else (x0, plan.axes)
     try:
         return coefficients_of(plan.grid, projector.basis, image, *axes)
     except InputError as error:
         raise InputError(f"x0 is no image to start from: {error}") from None
-
-
-def _solved(
-    plan: Plan, projector: Projector, signals: NDArray, options: dict[str, Any], progress: bool
-) -> tuple[NDArray[np.floating], dict[str, Any]]:
-    """The coefficients on the plan's grid, of one scan or a batch, and what to record of how it ended."""
-    if plan.method == "backprojection":
-        axes = replace(plan, step=1.0).axes
-        batch = signals.reshape(-1, *projector.signal_shape)
-        images = [universal_backprojection(plan.scanner, each, *axes, progress=progress) for each in batch]
-        return np.reshape(images, (*signals.shape[:-2], -1)), {}
-    solution = _SOLVERS[plan.method](projector, signals, progress=progress, **options)
-    outcome = {"iterations_run": solution.iterations, "converged": bool(solution.converged)}
-    return solution.coefficients, outcome
-
-
-def _sampled(
-    plan: Plan, projector: Projector, coefficients: NDArray, signals: NDArray, progress: bool
-) -> NDArray[np.floating]:
-    """The image on the plan's axes."""
-    if plan.method != "backprojection":
-        return sample(plan.grid, projector.basis, coefficients, *plan.axes)
-    if plan.step == 1:
-        return coefficients.reshape(plan.grid.shape)
-    # The formula holds at any point, so it is evaluated there, where interpolating would blur it.
-    return universal_backprojection(plan.scanner, signals, *plan.axes, progress=progress)
-
-
-def _settings_of(method: str, given: dict[str, Any]) -> dict[str, Any]:
-    defaults = METHODS[checks.one_of("the method", method, METHODS)]
-    given = {name: value for name, value in given.items() if value is not None}
-    for name, value in given.items():
-        checks.one_of("a setting of reconstruct", name, {key for each in METHODS.values() for key in each})
-        if name not in defaults:
-            users = ", ".join(other for other, settings in METHODS.items() if name in settings)
-            raise InputError(f"the method {method} has no {name}, which is a setting of {users}")
-        if name == "iterations":
-            checks.count("the number of iterations", value)
-        elif name == "beta" and isinstance(value, str):
-            if value != "auto":
-                raise InputError(f'the beta must be a number or "auto", not {value!r}')
-        elif name != "model":
-            checks.non_negative(f"the {name}", value)
-    return defaults | given

@@ -89,7 +89,7 @@ def reconstruct_series(
                     refusal = InputError(f"in scan {index} of the series, counted from 0: {error}")
                     break
                 members.append(scan)
-                # What only says which scan this is would flood the report.
+                # A scan's own notes, such as which frame it is, would flood the report.
                 told.update(set(scan.notes) - set(leader.notes))
             for volume in job.volumes(members, progress, tell) if members else ():
                 yield volume

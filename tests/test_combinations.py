@@ -14,7 +14,7 @@ import pytest
 from scipy import optimize
 
 import oatcore as oat
-from oatcore.projectors import MODELS
+from oatcore.projectors import NAMED_MODELS
 from oatcore.reconstruction import METHODS
 
 SPACING, SPEED, RATE, SAMPLES, RADIUS = 0.4e-3, 1500.0, 12e6, 56, 24e-3
@@ -44,6 +44,7 @@ BODIES = {
 # its quadrature, with patches as wide as a voxel.
 EXPECTED = {
     "kb": ("bcc", oat.KaiserBessel(2 * SPACING), 1e-3),
+    "gaussian": ("bcc", oat.RadialProfile.gaussian(1.6 * SPACING), 1e-3),
     "trilinear": ("sc", oat.Trilinear(SPACING), 0.04),
 }
 FACE_ERROR = 0.01
@@ -143,6 +144,11 @@ def rays(body, detectors, points):
     return lines, times, speeds, 2 * SPEED / (SPEED + speeds)
 
 
+def model_of(case):
+    """As a caller gives it: by its name, if it has one."""
+    return case.model if case.model in NAMED_MODELS else EXPECTED[case.model][1]
+
+
 def small_grid(model):
     return oat.Grid.covering(EXTENT, SPACING, EXPECTED[model][0])
 
@@ -218,7 +224,7 @@ def check_projector(case):
     grid = small = small_grid(case.model)
     if case.grid == "large":
         grid = replace(small, shape=tuple(n + (18 if small.lattice == "bcc" else 4) for n in small.shape))
-    H = oat.make_projector(case.model, scanner_of(case), grid, dtype=case.precision, device="cpu")
+    H = oat.make_projector(model_of(case), scanner_of(case), grid, dtype=case.precision, device="cpu")
     x = np.zeros((case.batch, grid.size))
     x[:, grid.index_of(small.half_steps)] = objects(case)
     signals = H.project(x)
@@ -240,7 +246,7 @@ def check_images(case, names_model=True):
     scans = [oat.Scan(each, scanner) for each in signals]
     options = {"extent": EXTENT, "spacing": SPACING, "voxel": SPACING / 2, "device": "cpu"}
     options |= (
-        {"method": case.method} | SETTINGS[case.method] | ({"model": case.model} if names_model else {})
+        {"method": case.method} | SETTINGS[case.method] | ({"model": model_of(case)} if names_model else {})
     )
     if case.batch == 1:
         volumes = [oat.reconstruct(scans[0], **options)]
@@ -265,7 +271,7 @@ def check_or_follow_advice(check, case):
     try:
         check(case)
     except oat.InputError as refusal:
-        models, methods = named(MODELS, refusal), named(METHODS, refusal)
+        models, methods = named(NAMED_MODELS, refusal), named(METHODS, refusal)
         assert models or methods, f"no advice in: {refusal}"
         for model in models:
             check(case._replace(model=model))
@@ -291,7 +297,7 @@ def test_a_combination_is_right_or_refused_with_advice_that_works(case):
 
 
 def test_the_cases_hold_every_method_and_model_and_every_pair_of_values():
-    assert set(SETTINGS) == set(METHODS) and set(MODELS) <= set(EXPECTED)
+    assert set(SETTINGS) == set(METHODS) and set(NAMED_MODELS) <= set(EXPECTED)
     for first, second in itertools.combinations(zip(*CASES, strict=True), 2):
         assert len(set(zip(first, second, strict=True))) == len(set(first)) * len(set(second))
 

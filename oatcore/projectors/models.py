@@ -1,26 +1,29 @@
-"""The paper's two models by name."""
+"""The models: one record for each, with its lattice, its basis, its projector and that projector's plan."""
 
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from oatcore._propagation import propagation_of
 from oatcore._support import checks
-from oatcore._support.threads import thread_count
-from oatcore.basis import Basis, KaiserBessel
+from oatcore.basis import Basis, KaiserBessel, RadialBasis
 from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.grids import Grid
-from oatcore.projectors._cpu.backend import CpuBackend
-from oatcore.projectors._cpu.band import kept_band_bytes
-from oatcore.projectors._cpu.columns.sums import SLAB_BYTES
-from oatcore.projectors._pipeline.binned import folding_for, image_threads
-from oatcore.projectors._pipeline.blob import cheaper_columns, radial_pulses
+from oatcore.projectors._cpu.backend import CpuBackend, plan_rays
+from oatcore.projectors._cpu.columns.sums import column_bytes
+from oatcore.projectors._pipeline.backend import SumsPlan
+from oatcore.projectors._pipeline.binned import folding_for
+from oatcore.projectors._pipeline.blob import plan_points, plan_pulses, radial_pulses
 from oatcore.projectors._pipeline.geometry import check_geometry
 from oatcore.projectors._pipeline.pulse import Pulse
-from oatcore.projectors._pipeline.symmetry import Folding
 from oatcore.projectors.base import Projector, checked_dtype
-from oatcore.projectors.blob import BlobProjector
+from oatcore.projectors.blob import AnalyticTrilinearProjector, BlobProjector
 from oatcore.projectors.elements import ElementProjector
 from oatcore.projectors.faces import FaceProjector, as_points
 from oatcore.projectors.trilinear import TrilinearProjector, tent_of
@@ -28,37 +31,139 @@ from oatcore.scanner import Scanner
 
 __all__ = ["MODELS", "basis_of", "estimate_memory", "make_projector"]
 
+# The two that the paper compares, and so the studies too. NAMED_MODELS has all that have a name.
 MODELS = ("kb", "trilinear")
 
-# For each point, of cg's vectors and their temporaries.
-_SOLVER_BYTES = 96
-# For each thread, of a brick of columns and its sheets.
-_BRICK_BYTES = 1 << 22
-# Points. Merely to plan the sums for more would take seconds.
+# For cg's vectors and their temporaries.
+_SOLVER_BYTES_PER_POINT = 96
+# For the FFTs that give each detector its own delay and EIR.
+_ELEMENT_BYTES_PER_SAMPLE = 32
+# For the filter in time, forward plus adjoint.
+_SECONDS_PER_SAMPLE = 1e-8
+# Merely to plan the columns of more points would take seconds.
 _MOST_PLANNED = 3e8
 
 
-def basis_of(model: str, grid: Grid) -> Basis:
+def _plan_blobs(scanner: Scanner, grid: Grid, basis: RadialBasis, dtype: np.dtype) -> SumsPlan:
+    folding = folding_for(scanner, grid, dtype)
+    if grid.size > _MOST_PLANNED and propagation_of(scanner).by_distance_alone:
+        points = plan_points(grid, folding, dtype, "the grid is large")
+        return replace(points, method="columns", bytes=column_bytes(scanner, grid, dtype))
+    try:
+        check_geometry(scanner, grid, basis)
+        spectrum = partial(radial_pulses(basis), folding.offsets, scanner.sound_speed)
+        pulse = Pulse.heard_by(scanner, spectrum, basis.radius / scanner.sound_speed)
+    except InputError as refusal:
+        # A plan only counts. It is the projector that refuses.
+        return plan_points(grid, folding, dtype, str(refusal))
+    return plan_pulses(scanner, grid, pulse, folding, dtype, CpuBackend(), symmetry=True)
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that differs between models. The defaults suit any radial basis."""
+
+    name: str
+    lattice: str
+    basis: Callable[[Grid], Basis]
+    projector: Callable[..., Projector] = BlobProjector
+    """``projector(scanner, grid, basis, dtype=, device=, symmetry=)``, for point detectors that are alike."""
+    plan_sums: Callable[[Scanner, Grid, Any, np.dtype], SumsPlan] = _plan_blobs
+    """What that projector will do on the CPU, given its scanner, grid, basis and precision."""
+    fixed_basis: RadialBasis | None = None
+    """The basis, if it does not scale with the grid."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Values that JSON can hold. A profile may be any function, so it is recorded by its samples."""
+        if (basis := self.fixed_basis) is None:
+            return {"model": self.name}
+        attributes = vars(basis).items()
+        parameters = {k: float(v) for k, v in attributes if isinstance(v, numbers.Real) and k[0] != "_"}
+        profile = np.asarray(basis.profile(np.linspace(0, basis.radius, 33)), np.float64).tolist()
+        return {"model": self.name, "basis": parameters | {"radius": float(basis.radius), "profile": profile}}
+
+    def plan(self, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32) -> SumsPlan:
+        """What ``make`` will do on the CPU. Its bytes and seconds are those of an iteration of cg."""
+        dtype, basis, alike = checked_dtype(dtype), self.basis(grid), made_alike(scanner)
+        points = alike if alike.faces is None else as_points(alike, grid, basis)[0]
+        sums, samples = self.plan_sums(points, grid, basis, dtype), points.detectors * points.samples
+        signals = 3 * samples * dtype.itemsize
+        if scanner.detectors_differ:
+            signals += _ELEMENT_BYTES_PER_SAMPLE * alike.detectors * alike.samples
+        total = sums.bytes + signals + _SOLVER_BYTES_PER_POINT * grid.size
+        return replace(sums, bytes=total, seconds=sums.seconds + _SECONDS_PER_SAMPLE * samples)
+
+    def make(self, scanner: Scanner, grid: Grid, **options: Any) -> Projector:
+        """The projector for any scanner. The options are the keywords of ``make_projector``."""
+        if scanner.detectors_differ:
+            return ElementProjector(scanner, lambda alike: self.make(alike, grid, **options))
+        projector = self.projector if scanner.faces is None else FaceProjector
+        return projector(scanner, grid, self.basis(grid), **options)
+
+
+def tents(band_memory: float | None = None, **quadrature: Any) -> Model:
+    """H_int, with these keywords of ``TrilinearProjector`` for point detectors."""
+
+    def projector(scanner: Scanner, grid: Grid, _: Basis, **options: Any) -> Projector:
+        return TrilinearProjector(scanner, grid, band_memory=band_memory, **quadrature, **options)
+
+    def plan_sums(scanner: Scanner, grid: Grid, _: Basis, dtype: np.dtype) -> SumsPlan:
+        return plan_rays(scanner, grid, folding_for(scanner, grid, dtype), dtype, band_memory)
+
+    return Model("trilinear", "sc", tent_of, projector, plan_sums)
+
+
+# The trilinear model in closed form, for point detectors.
+ANALYTIC_TENTS = Model(
+    "analytic",
+    "sc",
+    tent_of,
+    lambda scanner, grid, _, **options: AnalyticTrilinearProjector(scanner, grid, **options),
+    lambda scanner, grid, _, dtype: plan_points(
+        grid, folding_for(scanner, grid, dtype), dtype, "the detectors hear different pulses"
+    ),
+)
+
+NAMED_MODELS = {
+    "kb": Model("kb", "bcc", lambda grid: KaiserBessel(2 * grid.spacing)),
+    "trilinear": tents(),
+}
+
+
+def model_of(model: str | RadialBasis) -> Model:
+    """The record for a name, or for a caller's own basis."""
+    if isinstance(model, RadialBasis):
+        checks.positive("the basis's radius", getattr(model, "radius", None))
+        return Model(type(model).__name__, "bcc", lambda _: model, fixed_basis=model)
+    if not isinstance(model, str) or model not in NAMED_MODELS:
+        raise InputError(
+            f"the model must be one of {', '.join(NAMED_MODELS)}, or a radial basis such as "
+            f"KaiserBessel(0.3e-3), not {model!r}"
+        )
+    return NAMED_MODELS[model]
+
+
+def basis_of(model: str | RadialBasis, grid: Grid) -> Basis:
     """A model's expansion function: for ``"kb"`` the paper's blob, whose radius is twice the spacing.
 
     Parameters
     ----------
-    model : {"kb", "trilinear"}
-        Kaiser-Bessel blobs, or trilinear interpolation.
+    model : {"kb", "trilinear"} or RadialBasis
+        The paper's Kaiser-Bessel blobs, trilinear interpolation, or blobs of any other shape.
     grid : Grid
         Where the functions sit. The trilinear model needs a simple cubic one.
 
     Returns
     -------
-    KaiserBessel or Trilinear
-        Of the size that suits the grid.
+    RadialBasis or Trilinear
+        For a name, of the size that suits the grid. A basis is returned as it is.
     """
-    is_blob = checks.one_of("the model", model, MODELS) == "kb"
-    return KaiserBessel(2 * grid.spacing) if is_blob else tent_of(grid)
+    return model_of(model).basis(grid)
 
 
 def make_projector(
-    model: str,
+    model: str | RadialBasis,
     scanner: Scanner,
     grid: Grid,
     *,
@@ -66,15 +171,15 @@ def make_projector(
     device: str = "auto",
     symmetry: bool = True,
 ) -> Projector:
-    """The ``BlobProjector`` with the paper's blob for ``"kb"``, or the ``TrilinearProjector``.
+    """The ``BlobProjector`` for ``"kb"`` or a radial basis, or else the ``TrilinearProjector``.
 
     If the scanner has faces, it is the ``FaceProjector`` of the same basis. If its detectors differ, an
     ``ElementProjector`` wraps either.
 
     Parameters
     ----------
-    model : {"kb", "trilinear"}
-        Kaiser-Bessel blobs, or trilinear interpolation.
+    model : {"kb", "trilinear"} or RadialBasis
+        The paper's Kaiser-Bessel blobs, trilinear interpolation, or blobs of any other shape.
     scanner : Scanner
         Any scanner. Only blobs go through a `Body`.
     grid : Grid
@@ -104,26 +209,18 @@ def make_projector(
     >>> H.shape, oat.dot_test(H) < 1e-4
     ((8192, 250), True)
     """
-    if scanner.detectors_differ:
-        return ElementProjector(
-            scanner,
-            lambda alike: make_projector(model, alike, grid, dtype=dtype, device=device, symmetry=symmetry),
-        )
-    basis = basis_of(model, grid)
-    if scanner.faces is not None:
-        return FaceProjector(scanner, grid, basis, dtype=dtype, device=device, symmetry=symmetry)
-    if isinstance(basis, KaiserBessel):
-        return BlobProjector(scanner, grid, basis, dtype=dtype, device=device, symmetry=symmetry)
-    return TrilinearProjector(scanner, grid, dtype=dtype, device=device, symmetry=symmetry)
+    return model_of(model).make(scanner, grid, dtype=dtype, device=device, symmetry=symmetry)
 
 
-def estimate_memory(model: str, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32) -> int:
+def estimate_memory(
+    model: str | RadialBasis, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32
+) -> int:
     """About how many bytes ``make_projector`` and a solver need on the CPU. It allocates nothing large.
 
     Parameters
     ----------
-    model : {"kb", "trilinear"}
-        Kaiser-Bessel blobs, or trilinear interpolation.
+    model : {"kb", "trilinear"} or RadialBasis
+        The paper's Kaiser-Bessel blobs, trilinear interpolation, or blobs of any other shape.
     scanner : Scanner
         Any scanner. Only blobs go through a `Body`.
     grid : Grid
@@ -136,37 +233,4 @@ def estimate_memory(model: str, scanner: Scanner, grid: Grid, dtype: DTypeLike =
     int
         In bytes.
     """
-    dtype = checked_dtype(dtype)
-    if scanner.detectors_differ:
-        alike = made_alike(scanner)
-        return estimate_memory(model, alike, grid, dtype) + 32 * alike.detectors * alike.samples
-    if scanner.faces is not None:
-        scanner, _ = as_points(scanner, grid, basis_of(model, grid))
-    folding = folding_for(scanner, grid, dtype)
-    basis, threads = basis_of(model, grid), thread_count()
-    signals = 3 * scanner.detectors * scanner.samples * dtype.itemsize
-    if isinstance(basis, KaiserBessel) and _is_by_columns(scanner, grid, basis, folding, dtype):
-        image = grid.size * dtype.itemsize
-        scratch = min(threads * SLAB_BYTES, 20 * signals + threads * _BRICK_BYTES)
-        return _SOLVER_BYTES * grid.size + image * (1 + image_threads(threads, image)) + scratch + signals
-    copies = len(folding.operations)
-    image = grid.size * (1 if copies == 1 else max(copies, 8)) * dtype.itemsize
-    # Per point: the table of copies as it is built, then the positions.
-    tables = grid.size * (8 * copies + 224)
-    band = 0 if isinstance(basis, KaiserBessel) else kept_band_bytes(scanner, grid, folding.offsets, dtype)
-    return _SOLVER_BYTES * grid.size + image * (1 + image_threads(threads, image)) + tables + signals + band
-
-
-def _is_by_columns(
-    scanner: Scanner, grid: Grid, blob: KaiserBessel, folding: Folding, dtype: np.dtype
-) -> bool:
-    if grid.size > _MOST_PLANNED:
-        return scanner.body is None
-    try:
-        check_geometry(scanner, grid, blob)
-        spectrum = partial(radial_pulses(blob), folding.offsets, scanner.sound_speed)
-        pulse = Pulse.heard_by(scanner, spectrum, blob.radius / scanner.sound_speed)
-        return cheaper_columns(scanner, grid, pulse, folding, dtype, CpuBackend(), symmetry=True) is not None
-    except InputError:
-        # The projector itself will say why.
-        return False
+    return model_of(model).plan(scanner, grid, dtype).bytes

@@ -18,10 +18,10 @@ from oatcore.grids import Grid, checked_extent
 from oatcore.io import Scan, read_repeats
 from oatcore.metrics import Regions
 from oatcore.preparation import remove_baseline, require_finite
-from oatcore.projectors import MODELS, Projector, estimate_memory, make_projector
+from oatcore.projectors import MODELS, Projector, estimate_memory, make_projector, model_of
 from oatcore.sampling import sample
 from oatcore.solvers import cg
-from oatcore.studies._engine import costs, latest
+from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import Unit, Work
 from oatcore.studies._jobs.bias_variance import MOST_ITERATIONS, Ensemble, warn_unless_converged
 from oatcore.studies.laboratory import BETAS, REPEATS_PER_UNIT
@@ -195,7 +195,7 @@ class _Recorded(Ensemble):
     view: View
 
     def grid(self, model: str, refinement: int = 1) -> Grid:
-        return Grid.covering(self.view.extent, self.spacing / refinement, "bcc" if model == "kb" else "sc")
+        return Grid.covering(self.view.extent, self.spacing / refinement, model_of(model).lattice)
 
     def signals(self, draw: int) -> NDArray[np.floating]:
         return self.files.scan(draw).signals
@@ -206,7 +206,14 @@ class _Recorded(Ensemble):
         return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
 
     def iteration_seconds(self, model: str, refinement: int = 1) -> float:
-        return costs.iteration_seconds(model, self.files.scans[0].scanner, self.grid(model, refinement))
+        if (key := (model, refinement)) not in self._seconds:
+            self._seconds[key] = model_of(model).plan(self.files.scans[0].scanner, self.grid(*key)).seconds
+        return self._seconds[key]
+
+    @cached_property
+    def _seconds(self) -> dict[tuple[str, int], float]:
+        """The progress bar asks for them at every iteration."""
+        return {}
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.view.points()

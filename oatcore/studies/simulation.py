@@ -3,21 +3,21 @@
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oatcore._support import checks
-from oatcore.basis import Basis, KaiserBessel, Trilinear
+from oatcore.basis import Basis, KaiserBessel
 from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.phantom import Phantom
-from oatcore.projectors import AnalyticTrilinearProjector, BlobProjector, Projector, TrilinearProjector
+from oatcore.projectors import ANALYTIC_TENTS, Model, Projector, model_of, tents
 from oatcore.scanner import Scanner
 from oatcore.studies import _eirs, regions
-from oatcore.studies._engine import costs, latest
+from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import optional
 
 __all__ = ["PROFILE_X", "PROFILE_Y", "SIDE", "Simulation"]
@@ -28,6 +28,15 @@ PROFILE_X, PROFILE_Y = 0.0788e-3, 0.429e-3
 
 _BLOB_FIELDS = ("lattice", "cell_size", "blob_radius", "gamma", "order", "shift_blobs")
 _QUADRATURE_FIELDS = ("patch", "difference")
+
+
+class _Setup(NamedTuple):
+    """A model as a simulation's parameters shape it."""
+
+    model: Model
+    grid: Grid
+    unused: tuple[str, ...]
+    """The parameters that do not bear on it."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +170,7 @@ class Simulation:
                     f"{name} is in metres, and {getattr(self, name):g} is too large for the cube"
                 )
         # Making them checks the lattice, the blob, the EIR and the latitudes.
-        _ = self.grid("kb"), self.basis("kb"), self.scanner
+        _ = self._setup("kb"), self.scanner
 
     @classmethod
     def quick(cls) -> Self:
@@ -220,11 +229,7 @@ class Simulation:
         Grid
             About the origin.
         """
-        lattice, cell = (self.lattice, self.cell_size) if model == "kb" else ("sc", self.spacing)
-        count = round(SIDE / cell) + (self.shift_voxels and model != "kb")
-        # Half the way from one layer of blobs to the next.
-        height = cell / (2 if lattice == "sc" else 4) if self.shift_blobs and model == "kb" else 0.0
-        return Grid(lattice, cell, (count, count, count), (0.0, 0.0, height))
+        return self._setup(model).grid
 
     def basis(self, model: str) -> Basis:
         """A model's expansion function.
@@ -239,11 +244,8 @@ class Simulation:
         Basis
             A blob or a tent.
         """
-        return (
-            KaiserBessel(self.blob_radius, self.gamma, self.order)
-            if model == "kb"
-            else Trilinear(self.spacing)
-        )
+        setup = self._setup(model)
+        return setup.model.basis(setup.grid)
 
     def projector(self, model: str, device: str = "auto") -> Projector:
         """A model's system matrix.
@@ -260,12 +262,8 @@ class Simulation:
         Projector
             Newly made.
         """
-        scanner, grid, basis = self.scanner, self.grid(model), self.basis(model)
-        if isinstance(basis, KaiserBessel):
-            return BlobProjector(scanner, grid, basis, device=device)
-        if checks.one_of("the model", model, ("kb", "trilinear", "analytic")) == "analytic":
-            return AnalyticTrilinearProjector(scanner, grid, device=device)
-        return TrilinearProjector(scanner, grid, patch=self.patch, difference=self.difference, device=device)
+        setup = self._setup(model)
+        return setup.model.make(self.scanner, setup.grid, device=device)
 
     def phantom(self, realisation: int = 0) -> Phantom:
         """One of the paper's random objects.
@@ -343,14 +341,22 @@ class Simulation:
         is_named = isinstance(self.eir, str) and self.eir in _eirs.NAMES
         return str(self.eir) if is_named else _eirs.fingerprint(self._eir, self.sampling_rate)
 
-    def _for(self, model: str) -> Self:
-        """With defaults where this model does not look, so that changing the other one recomputes nothing."""
-        unused = {
-            "kb": ("spacing", "shift_voxels", *_QUADRATURE_FIELDS),
-            "trilinear": _BLOB_FIELDS,
-            "analytic": (*_BLOB_FIELDS, *_QUADRATURE_FIELDS),
+    def _setup(self, model: str) -> _Setup:
+        voxels = Grid("sc", self.spacing, (round(SIDE / self.spacing) + self.shift_voxels,) * 3)
+        # Half the way from one layer of blobs to the next.
+        height = self.cell_size / (2 if self.lattice == "sc" else 4) if self.shift_blobs else 0.0
+        blobs = Grid(self.lattice, self.cell_size, (round(SIDE / self.cell_size),) * 3, (0.0, 0.0, height))
+        blob = KaiserBessel(self.blob_radius, self.gamma, self.order)
+        setups = {
+            "kb": _Setup(model_of(blob), blobs, ("spacing", "shift_voxels", *_QUADRATURE_FIELDS)),
+            "trilinear": _Setup(tents(patch=self.patch, difference=self.difference), voxels, _BLOB_FIELDS),
+            "analytic": _Setup(ANALYTIC_TENTS, voxels, (*_BLOB_FIELDS, *_QUADRATURE_FIELDS)),
         }
-        return replace(self, **{name: getattr(Simulation, name) for name in unused[model]})
+        return setups[checks.one_of("the model", model, setups)]
+
+    def _for(self, model: str) -> Self:
+        """With defaults for what this model does not use, so that changing another recomputes nothing."""
+        return replace(self, **{name: getattr(Simulation, name) for name in self._setup(model).unused})
 
     def _shared_projector(self, model: str, device: str) -> Projector:
         key = replace(self, band_limited=False), model, device
@@ -358,4 +364,5 @@ class Simulation:
 
     @lru_cache  # noqa: B019 (instances are small values)
     def _iteration_seconds(self, model: str) -> float:
-        return costs.iteration_seconds(model, self.scanner, self.grid(model))
+        setup = self._setup(model)
+        return setup.model.plan(self.scanner, setup.grid).seconds

@@ -9,9 +9,9 @@ from scipy import integrate, linalg, sparse
 from scipy.spatial import KDTree
 
 from oatcore._support import checks, memory
-from oatcore.basis import Basis, KaiserBessel, RadialBasis, Trilinear
+from oatcore.basis import Basis, RadialBasis, Trilinear
 from oatcore.grids import Grid
-from oatcore.projectors import MODELS, BlobProjector, Projector, TrilinearProjector
+from oatcore.projectors import MODELS, Projector
 from oatcore.studies.simulation import Simulation
 
 __all__ = [
@@ -144,21 +144,13 @@ def one_detector_projector(
     Projector
         With a row for each sample.
     """
-    sphere, grid, basis = simulation.scanner, simulation.grid(model), simulation.basis(model)
+    sphere, setup = simulation.scanner, simulation._setup(model)
+    grid = setup.grid
     if width is not None:
         across = max(1, round(checks.positive("the width", width) / grid.cell_size))
         grid = replace(grid, shape=(grid.shape[0], across, across))
     scanner = replace(sphere, positions=np.array([[np.linalg.norm(sphere.positions[0]), 0, 0]]))
-    if isinstance(basis, KaiserBessel):
-        return BlobProjector(scanner, grid, basis, dtype=np.float64, device=device)
-    return TrilinearProjector(
-        scanner,
-        grid,
-        patch=simulation.patch,
-        difference=simulation.difference,
-        dtype=np.float64,
-        device=device,
-    )
+    return setup.model.make(scanner, grid, dtype=np.float64, device=device)
 
 
 def spectra(

@@ -13,9 +13,9 @@ from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.phantom import Phantom, Sphere
-from oatcore.projectors import AnalyticTrilinearProjector, Projector, make_projector
+from oatcore.projectors import ANALYTIC_TENTS, Model, Projector, make_projector, model_of
 from oatcore.scanner import Scanner
-from oatcore.studies._engine import costs, latest
+from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import optional
 from oatcore.studies._jobs.bias_variance import Ensemble
 from oatcore.studies.view import View
@@ -147,7 +147,8 @@ class Twin:
         Grid
             Over 14 x 14 x 32.2 mm.
         """
-        lattice, cell = ("bcc", self.cell_size) if model == "kb" else ("sc", self.spacing)
+        lattice = model_of(model).lattice
+        cell = self.spacing if lattice == "sc" else self.cell_size
         nx, ny, nz = (math.floor(side / cell + 0.5 + 1e-6) for side in SIDES)
         return Grid(lattice, cell, (nx, ny, nz))
 
@@ -189,6 +190,12 @@ def _spectra(twin: Twin, shift: tuple[float, ...]) -> NDArray[np.complex64]:
     return fft.rfft(signals.reshape(twin.views, -1, twin.samples))
 
 
+@lru_cache
+def _iteration_seconds(model: Model, twin: Twin, grid: Grid) -> float:
+    """The progress bar asks for them at every iteration."""
+    return model.plan(twin.scanner, grid).seconds
+
+
 @dataclass(frozen=True)
 class TwinRepeats(Ensemble):
     """A twin's scans, as the ensemble of a sweep.
@@ -213,7 +220,7 @@ class TwinRepeats(Ensemble):
         return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
 
     def iteration_seconds(self, model: str) -> float:
-        return costs.iteration_seconds(model, self.twin.scanner, self.twin.grid(model))
+        return _iteration_seconds(model_of(model), self.twin, self.twin.grid(model))
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.twin.view.points()
@@ -255,11 +262,11 @@ class RefinedRepeats(TwinRepeats):
         eir = GaussianEIR(self.twin.eir_centre, self.twin.eir_width)
         scanner = replace(scanner, eir=_CentralDifference(scanner.sampling_rate) * eir)
         return latest.projectors.get(
-            (self, device), lambda: AnalyticTrilinearProjector(scanner, self._grid, device=device)
+            (self, device), lambda: ANALYTIC_TENTS.make(scanner, self._grid, device=device)
         )
 
     def iteration_seconds(self, model: str) -> float:
-        return costs.iteration_seconds("analytic", self.twin.scanner, self._grid)
+        return _iteration_seconds(ANALYTIC_TENTS, self.twin, self._grid)
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,31 @@ from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
 from oatcore.projectors._cpu.band import SPARE_SHELLS, BandBinning, kept_band_bytes
 from oatcore.projectors._cpu.blob import DistanceBinning
-from oatcore.projectors._cpu.columns.sums import column_sums
+from oatcore.projectors._cpu.columns.sums import plan_columns
 from oatcore.projectors._cpu.filter import CpuFilter
 from oatcore.projectors._cpu.lanes import WIDTHS, aligned_zeros
 from oatcore.projectors._cpu.rays import RayBinning
-from oatcore.projectors._pipeline.backend import Binning
+from oatcore.projectors._pipeline.backend import Binning, SumsPlan
+from oatcore.projectors._pipeline.binned import lane_bytes
 from oatcore.projectors._pipeline.filter import Filter
+from oatcore.projectors._pipeline.geometry import sample_distance
+from oatcore.projectors._pipeline.symmetry import Folding
 from oatcore.scanner import Scanner
 
 _SLAB_BYTES = 1 << 21
+# Measured nanoseconds for one voxel and detector, forward plus adjoint, with kept weights and without.
+_KEPT_NS, _TRACED_NS = 6.0, 50.0
+
+
+def plan_rays(
+    scanner: Scanner, grid: Grid, folding: Folding, dtype: np.dtype, band_memory: float | None
+) -> SumsPlan:
+    """What ``CpuBackend.ray_binning`` will do."""
+    kept = kept_band_bytes(scanner, grid, folding.offsets, dtype, band_memory)
+    pairs = len(folding.offsets) * grid.size * max(1, grid.spacing / sample_distance(scanner) / 2)
+    reason = f"the model is trilinear; their weights are {'kept' if kept else 'not kept'}"
+    seconds = (_KEPT_NS if kept else _TRACED_NS) * pairs / 1e9
+    return SumsPlan("rays", reason, lane_bytes(grid, folding, dtype) + kept, seconds)
 
 
 class CpuBackend:
@@ -28,7 +44,7 @@ class CpuBackend:
     filter: type[Filter] = CpuFilter
 
     distance_binning = staticmethod(DistanceBinning)
-    column_sums = staticmethod(column_sums)
+    plan_columns = staticmethod(plan_columns)
     zeros = staticmethod(aligned_zeros)
     copy_images = staticmethod(copies.copy_images)
     merge_images = staticmethod(copies.merge_images)

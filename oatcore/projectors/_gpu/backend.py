@@ -38,7 +38,7 @@ class CudaBackend(HoldsModules):
             raise InputError(f"{medium.name} runs only on the CPU; use the device 'cpu' or 'auto'")
         return CudaDistanceBinning(half_steps, grid.cell_size / 2 / bin_width, detectors)
 
-    def column_sums(self, *_: object, **__: object) -> None:
+    def plan_columns(self, *_: object, **__: object) -> None:
         return None
 
     def ray_binning(

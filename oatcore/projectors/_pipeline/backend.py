@@ -1,6 +1,7 @@
 """What a device must bring to the pipeline. ``_cpu`` and ``_gpu`` each implement it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Protocol
 
@@ -45,6 +46,20 @@ class Sums(Protocol):
     def normal(self, coefficients: Array) -> Array: ...
 
 
+@dataclass(frozen=True)
+class SumsPlan:
+    """How the sums will be done, and what that costs on the CPU. Nothing large has been allocated yet."""
+
+    method: str
+    reason: str
+    """It ends the sentence "Summing by points, since"."""
+    bytes: int
+    seconds: float
+    """Roughly, for H'H on one core."""
+    make: Callable[[], Sums] | None = None
+    """Allocates the sums, if the back end planned them whole and they need none of the pipeline's stages."""
+
+
 class Backend(Protocol):
     """A device's arrays, its kernels for each stage, and its way to share out the slabs of detectors."""
 
@@ -63,16 +78,10 @@ class Backend(Protocol):
         detector's histogram, all in bins.
         """
 
-    def column_sums(
-        self,
-        scanner: Scanner,
-        grid: Grid,
-        pulse: Pulse,
-        dtype: np.dtype,
-        tolerance: float | None,
-        budget: float,
-    ) -> Sums | None:
-        """Sums by whole columns of the grid, if the device has them and they take under ``budget`` ns."""
+    def plan_columns(
+        self, scanner: Scanner, grid: Grid, pulse: Pulse, dtype: np.dtype, tolerance: float | None
+    ) -> SumsPlan | None:
+        """For sums by whole columns of the grid, if the device has them and the geometry allows them."""
 
     def ray_binning(
         self,

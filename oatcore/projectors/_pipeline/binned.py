@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from oatcore._propagation import propagation_of
 from oatcore._support.arrays import Array, HoldsModules
+from oatcore._support.threads import thread_count
 from oatcore.basis import Basis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
@@ -41,6 +42,14 @@ def folding_for(scanner: Scanner, grid: Grid, dtype: np.dtype, symmetry: bool = 
 def image_threads(threads: int, image_bytes: int) -> int:
     """How many of these threads can each have an image."""
     return min(threads, max(2, THREAD_IMAGE_BYTES // image_bytes))
+
+
+def lane_bytes(grid: Grid, folding: Folding, dtype: np.dtype) -> int:
+    """About what ``LaneSums`` needs on the CPU."""
+    copies = len(folding.operations)
+    image = grid.size * (1 if copies == 1 else max(copies, 8)) * dtype.itemsize
+    # Per point: the table of copies as it is built, then the positions.
+    return image * (1 + image_threads(thread_count(), image)) + grid.size * (8 * copies + 224)
 
 
 class BinnedProjector(Projector):

@@ -10,8 +10,14 @@ from numpy.typing import DTypeLike, NDArray
 from oatcore._propagation import propagation_of
 from oatcore.basis import Basis, RadialBasis
 from oatcore.grids import Grid
-from oatcore.projectors._pipeline.backend import Backend, Sums
-from oatcore.projectors._pipeline.binned import AddedSums, BinnedProjector, LaneSums, symmetry_tolerance
+from oatcore.projectors._pipeline.backend import Backend, Sums, SumsPlan
+from oatcore.projectors._pipeline.binned import (
+    AddedSums,
+    BinnedProjector,
+    LaneSums,
+    lane_bytes,
+    symmetry_tolerance,
+)
 from oatcore.projectors._pipeline.geometry import half_sides, sample_distance, windows
 from oatcore.projectors._pipeline.pulse import Pulse
 from oatcore.projectors._pipeline.symmetry import PASS_COST, Folding
@@ -44,8 +50,8 @@ class PulseProjector(BinnedProjector):
     ) -> None:
         super().__init__(scanner, grid, basis, dtype, backend, symmetry)
         pulse = self._pulse(pulses, scanner.sound_speed)
-        columns = cheaper_columns(scanner, grid, pulse, self._folding, self.dtype, backend, symmetry)
-        self._use(columns or self._sums_by_region(pulses, pulse, backend))
+        plan = plan_pulses(scanner, grid, pulse, self._folding, self.dtype, backend, symmetry)
+        self._use(plan.make() if plan.make else self._sums_by_region(pulses, pulse, backend))
 
     def _pulse(self, pulses: Pulses, speed: float, gain: float = 1.0) -> Pulse:
         spectrum = partial(pulses, self._folding.offsets, speed)
@@ -81,7 +87,7 @@ class PulseProjector(BinnedProjector):
         return LaneSums("points", grid, self._folding, binning, time_filter, backend)
 
 
-def cheaper_columns(
+def plan_pulses(
     scanner: Scanner,
     grid: Grid,
     pulse: Pulse,
@@ -89,14 +95,25 @@ def cheaper_columns(
     dtype: np.dtype,
     backend: Backend,
     symmetry: bool,
-) -> Sums | None:
-    """Sums by columns, where they apply and should beat those by points. They hold nothing per point."""
-    if not (propagation_of(scanner).by_distance_alone and pulse.is_shared) or grid.size < _FEWEST_FOR_COLUMNS:
-        return None
-    budget = _PAIR_NS * PASS_COST[len(folding.operations)] * len(folding.offsets) * grid.size
-    return backend.column_sums(
-        scanner, grid, pulse, dtype, symmetry_tolerance(scanner, dtype, symmetry), budget
-    )
+) -> SumsPlan:
+    """By columns, which hold nothing per point, where they apply and should be faster; or else by points."""
+    medium, by_points = propagation_of(scanner), partial(plan_points, grid, folding, dtype)
+    if not medium.by_distance_alone:
+        return by_points(f"columns cannot cross {medium.name}")
+    if not pulse.is_shared:
+        return by_points("the detectors hear different pulses")
+    if grid.size < _FEWEST_FOR_COLUMNS:
+        return by_points("the grid is small")
+    columns = backend.plan_columns(scanner, grid, pulse, dtype, symmetry_tolerance(scanner, dtype, symmetry))
+    if columns is None:
+        return by_points("a detector is too near for columns, or the grid too coarse")
+    points = by_points("that should be faster than by columns")
+    return columns if columns.seconds < points.seconds else points
+
+
+def plan_points(grid: Grid, folding: Folding, dtype: np.dtype, reason: str) -> SumsPlan:
+    nanoseconds = _PAIR_NS * PASS_COST[len(folding.operations)] * len(folding.offsets) * grid.size
+    return SumsPlan("points", reason, lane_bytes(grid, folding, dtype), nanoseconds / 1e9)
 
 
 def radial_pulses(basis: RadialBasis) -> Pulses:

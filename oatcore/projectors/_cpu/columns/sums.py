@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from oatcore.projectors._cpu.columns.spline import Spline, spline_for
 from oatcore.projectors._cpu.columns.transposition import SIDE
 from oatcore.projectors._cpu.filter import CpuFilter
 from oatcore.projectors._cpu.lanes import aligned_zeros
+from oatcore.projectors._pipeline.backend import SumsPlan
 from oatcore.projectors._pipeline.binned import image_threads
 from oatcore.projectors._pipeline.geometry import distance_range, half_sides, sample_distance
 from oatcore.projectors._pipeline.pulse import Pulse
@@ -27,22 +29,33 @@ _GROUP = 16
 # Columns are visited in strips this wide, so that the bins in use stay in the L1 cache.
 _STRIP = 16
 # Each slab packs the image again, so slabs are large: up to these detectors, and this much scratch.
-_SLAB_DETECTORS, SLAB_BYTES = 256, 1 << 25
+_SLAB_DETECTORS, _SLAB_BYTES = 256, 1 << 25
 # Of that scratch, in numbers: for each bin of squared distance, and for each sample in a filter's FFTs.
 _PER_BIN, _PER_SAMPLE = 3, 24
+# For each thread, of a brick of columns and its histograms.
+_BRICK_BYTES = 1 << 22
 # Bins before the nearest point and after the farthest, for the splines, the sharpening and whole vectors.
 _BEFORE, _AFTER = SIDE, 2 * SIDE + kernels.MARGIN
 
 
-def column_sums(
-    scanner: Scanner, grid: Grid, pulse: Pulse, dtype: np.dtype, tolerance: float | None, budget: float
-) -> "ColumnSums | None":
-    """The sums, if they should take under ``budget`` nanoseconds. See ``plan_for`` for the tolerance."""
+def plan_columns(
+    scanner: Scanner, grid: Grid, pulse: Pulse, dtype: np.dtype, tolerance: float | None
+) -> SumsPlan | None:
+    """See ``plan_for`` for the tolerance, and for when there is no plan."""
     spline = spline_for(2 * np.pi * pulse.cycles / sample_distance(scanner), pulse.power)
     plan = plan_for(grid, scanner.positions - grid.centre, spline.step, tolerance)
-    if plan is None or plan.costs.sum() >= budget:
+    if plan is None:
         return None
-    return ColumnSums(scanner, grid, pulse, dtype, spline, plan)
+    reason, seconds = "that should be faster than by points", float(plan.costs.sum()) / 1e9
+    make = partial(ColumnSums, scanner, grid, pulse, dtype, spline, plan)
+    return SumsPlan("columns", reason, column_bytes(scanner, grid, dtype), seconds, make)
+
+
+def column_bytes(scanner: Scanner, grid: Grid, dtype: np.dtype) -> int:
+    """An image for each thread and one more, and the slabs' scratch, which few detectors do not fill."""
+    threads, image = thread_count(), grid.size * dtype.itemsize
+    scratch = 60 * scanner.detectors * scanner.samples * dtype.itemsize + threads * _BRICK_BYTES
+    return image * (1 + image_threads(threads, image)) + min(threads * _SLAB_BYTES, scratch)
 
 
 def _columns(shape: tuple[int, int], cell: float, dtype: np.dtype) -> tuple[NDArray[np.intp], NDArray]:
@@ -73,7 +86,7 @@ class ColumnSums:
         self._columns = {shape: _columns(shape, self._cell, dtype) for shape in shapes}
         near, far = (d**2 for d in distance_range(plan.offsets, half_sides(grid) / plan.unit))
         numbers = _PER_BIN * (far - near).max() + _PER_SAMPLE * scanner.samples
-        members = self._form_slabs(near, min(_SLAB_DETECTORS, SLAB_BYTES / dtype.itemsize / numbers))
+        members = self._form_slabs(near, min(_SLAB_DETECTORS, _SLAB_BYTES / dtype.itemsize / numbers))
         self._members = np.where(members < 0, -1, plan.order[members])
 
         members = np.where(members < 0, members[:, :1], members)
