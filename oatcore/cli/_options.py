@@ -1,138 +1,154 @@
-"""Options that several commands share, and the types of their values."""
+"""The table of options: those that describe a scan or a reconstruction, and those that commands share.
+
+An option's name, with underscores, is the keyword of the function that its group is passed to.
+"""
 
 import argparse
-import re
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import fields
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from typing import Any
 
-from oatcore.errors import InputError
-from oatcore.io import Overrides, units
-
-T = TypeVar("T")
+from oatcore._methods import METHODS
+from oatcore.cli import _values
+from oatcore.projectors import DEVICES, NAMED_MODELS
 
 
-def typed(convert: Callable[[str], T]) -> Callable[[str], T]:
-    """Argparse shows the message of its own kind of error only."""
+class Option:
+    """``unit`` is the kind of quantity that the value holds. The other keywords are argparse's."""
 
-    def parse(text: str) -> T:
-        try:
-            return convert(text)
-        except InputError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
+    def __init__(self, flags: str, metavar: Any, help: str, unit: str = "", **parsing: Any) -> None:
+        self.flags = flags.split()
+        self.name = parsing.get("dest", self.flags[-1][2:].replace("-", "_"))
+        self.may_name_file = "FILE" in (metavar or "")
+        self._parsing = {"help": help, **parsing}
+        if metavar:
+            self._parsing["metavar"] = metavar
+        if unit:
+            self._parsing["type"] = _values.quantities(unit, metavar)
 
-    return parse
+    def add_to(self, parser: argparse._ActionsContainer, **changes: Any) -> None:
+        parser.add_argument(*self.flags, **self._parsing | changes)
 
 
-def one(kind: str, metavar: str) -> dict[str, Any]:
-    return {"type": typed(lambda text: units.quantity(text, kind)), "metavar": metavar}
+def _defaults(setting: str) -> str:
+    """The methods' defaults of a setting, for its help."""
+    defaults = {name: m.defaults[setting] for name, m in METHODS.items() if setting in m.defaults}
+    if len(set(defaults.values())) == 1:
+        return f"(default: {defaults.popitem()[1]})"
+    return f"(default: {', '.join(f'{value} for {name}' for name, value in defaults.items())})"
 
 
-def several(kind: str, form: str) -> dict[str, Any]:
-    return {"type": typed(lambda text: units.quantities(text, kind, form)), "metavar": form}
+DEVICE = Option("--device", None, "where the projectors run (default: auto)", choices=DEVICES, default="auto")
+PARAMETER = Option("-p --parameter", ("NAME", "VALUE"), "", nargs=2, action="append", default=[])
+SAMPLING_RATE = Option("--sampling-rate", "F", "samples per second", "frequency")
+SOUND_SPEED = Option("--sound-speed", "C", "in the medium", "speed")
+START_TIME = Option("--start-time", "T", "of the first sample, after the laser pulse", "time")
+
+# For read_series and describe_scan.
+READING = (
+    Option("--detectors", "FILE", "their positions: CSV, text, .npy, .npz, MATLAB or HDF5"),
+    Option("--position-unit", "UNIT", "the positions' unit: m, cm, mm or um"),
+    Option("--columns", "NAMES", "what the positions' columns are, such as channel,x,y or x,z,skip"),
+    Option(
+        "--detector-order",
+        "C|F|rows|numbers",
+        "how the signals list the points of a binary mask, or the rows of a table that numbers them",
+    ),
+    Option("--rotation", "ANGLE", "the turn about z between views, given one view's positions", "angle"),
+    SAMPLING_RATE,
+    SOUND_SPEED,
+    Option("--body", "none|sphere:X,Y,Z,R|cylinder:X,Y,R", "a region with its own sound speed"),
+    Option("--body-speed", "C", "in the body", "speed"),
+    START_TIME,
+    Option(
+        "--eir",
+        "none|FILE|gaussian:CENTRE,WIDTH|zero-phase",
+        "the electrical impulse response, or a table of one for each detector",
+    ),
+    Option("--eir-rate", "F", "the EIR's own sampling rate", "frequency"),
+    Option("--eir-zero", "INDEX|peak|centre", "the EIR's sample at time zero", type=_values.index_or_word),
+    Option("--gains", "FILE|stored|none", "by what factor each detector records more"),
+    Option("--delays", "FILE|stored|none", "by how much each detector records late"),
+    Option("--energies", "FILE|stored", "divide each frame and wavelength by the laser's energy"),
+    Option("--faces", "none|stored|rectangle:WIDTH,HEIGHT|circle:DIAMETER", "finite detectors"),
+    Option("--aim", "X,Y,Z", "the point that the faces look at", "length"),
+    Option("--frame", "INDEX|all", "counted from 0 (default: 0)", type=_values.frame),
+    Option("--wavelength", "INDEX|LENGTH|all", "such as 1 or 730nm (default: 0)", type=_values.wavelength),
+    Option("--axes", "NAMES", "the signals' axes, such as sample,detector or view,detector,sample"),
+    Option(
+        "--variable",
+        "ROLE=NAME",
+        "the file's name for signals, positions, sampling_rate, time_step, times, sound_speed, "
+        "start_time, eir, gains, delays or energies; may be repeated",
+        type=_values.role_and_name,
+        action="append",
+        dest="variables",
+        default=[],
+    ),
+    Option("--ignore", "NAME", "pass over a variable; may be repeated", action="append", default=[]),
+)
+
+# For reconstruct, and also for sweep_sound_speed.
+PLANNING = (
+    Option("--extent", "X0,X1,Y0,Y1,Z0,Z1", "equal bounds give one plane", "length"),
+    Option("--spacing", "D", "the equivalent simple cubic spacing (default: from the bandwidth)", "length"),
+    DEVICE,
+    Option("--memory", "SIZE", "refuse a job that needs more, such as 4GB (default: what is free)", "size"),
+)
+
+# For reconstruct alone.
+SOLVING = (
+    Option("--voxel", "D", "the step of the written image (default: the spacing)", "length"),
+    Option("--method", None, "(default: cg)", choices=METHODS, default="cg"),
+    Option("--model", None, f"blobs, or the conventional model {_defaults('model')}", choices=NAMED_MODELS),
+    Option("--iterations", "N", f"at most this many {_defaults('iterations')}", type=int),
+    Option("--tolerance", "T", "stop at this residual of the solver; 0 never stops early", type=float),
+    Option(
+        "--beta",
+        "B|auto",
+        f"the smoothness penalty's weight; auto chooses it from the data {_defaults('beta')}",
+        type=_values.beta,
+    ),
+    Option("--weight", "W", "the total variation's weight, for --method tv", type=float),
+)
+
+# Each is a step of its own, which oatcore reconstruct takes.
+PREPARING = (
+    Option("--window", "START,STOP", "use only these times after the pulse", "time"),
+    Option(
+        "--drop",
+        "CHANNELS",
+        "such as 3,10-12, counted from 0; bad means all that are constant or hold a NaN",
+        type=_values.channels,
+        action="extend",
+        default=[],
+    ),
+    Option("--remove-baseline", None, "subtract each channel's offset and slow drift", action="store_true"),
+    Option("--baseline-degree", "N", "the same, with this polynomial degree rather than 3", type=int),
+    Option("--band", "LOW,HIGH", "band-pass the signals and the model", "frequency"),
+    Option(
+        "--focus",
+        "LOW,HIGH",
+        "use the sound speed in this range that fits best; with a body, the body's",
+        "speed",
+    ),
+)
+
+
+def add_group(parser: argparse.ArgumentParser, title: str, options: Iterable[Option]) -> None:
+    group = parser.add_argument_group(title)
+    for option in options:
+        option.add_to(group)
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scan", metavar="SCAN", help="an IPASC, PATATO, HDF5, MATLAB, .npz or .npy file")
     parser.epilog = "Quantities take a unit, as in 0.2mm, 20MHz, 36.9us or 1.5mm/us. A bare number is SI."
-    add = parser.add_argument_group("reading (an option overrides the file's value)").add_argument
-    add("--detectors", metavar="FILE", help="their positions: CSV, text, .npy, .npz, MATLAB or HDF5")
-    add("--position-unit", metavar="UNIT", help="the positions' unit: m, cm, mm or um")
-    add("--columns", metavar="NAMES", help="what the positions' columns are, such as channel,x,y or x,z,skip")
-    add(
-        "--detector-order",
-        metavar="C|F|rows|numbers",
-        help="how the signals list the points of a binary mask, or the rows of a table that numbers them",
-    )
-    add(
-        "--rotation",
-        **one("angle", "ANGLE"),
-        help="the turn about z between views, given one view's positions",
-    )
-    add("--sampling-rate", **one("frequency", "F"), help="samples per second")
-    add("--sound-speed", **one("speed", "C"), help="in the medium")
-    add("--body", metavar="none|sphere:X,Y,Z,R|cylinder:X,Y,R", help="a region with its own sound speed")
-    add("--body-speed", **one("speed", "C"), help="in the body")
-    add("--start-time", **one("time", "T"), help="of the first sample, after the laser pulse")
-    add(
-        "--eir",
-        metavar="none|FILE|gaussian:CENTRE,WIDTH|zero-phase",
-        help="the electrical impulse response, or a table of one for each detector",
-    )
-    add("--eir-rate", **one("frequency", "F"), help="the EIR's own sampling rate")
-    add("--eir-zero", type=_index_or_word, metavar="INDEX|peak|centre", help="the EIR's sample at time zero")
-    add("--gains", metavar="FILE|stored|none", help="by what factor each detector records more")
-    add("--delays", metavar="FILE|stored|none", help="by how much each detector records late")
-    add("--energies", metavar="FILE|stored", help="divide each frame and wavelength by the laser's energy")
-    add("--faces", metavar="none|stored|rectangle:WIDTH,HEIGHT|circle:DIAMETER", help="finite detectors")
-    add("--aim", **several("length", "X,Y,Z"), help="the point that the faces look at")
-    add("--frame", type=typed(_frame), metavar="INDEX|all", help="counted from 0 (default: 0)")
-    add(
-        "--wavelength",
-        type=typed(_wavelength),
-        metavar="INDEX|LENGTH|all",
-        help="such as 1 or 730nm (default: 0)",
-    )
-    add("--axes", metavar="NAMES", help="the signals' axes, such as sample,detector or view,detector,sample")
-    add(
-        "--variable",
-        type=typed(_role_and_name),
-        action="append",
-        dest="variables",
-        default=[],
-        metavar="ROLE=NAME",
-        help="the file's name for signals, positions, sampling_rate, time_step, times, sound_speed, "
-        "start_time, eir, gains, delays or energies; may be repeated",
-    )
-    add("--ignore", action="append", default=[], metavar="NAME", help="pass over a variable; may be repeated")
+    add_group(parser, "reading (an option overrides the file's value)", READING)
 
 
-def add_parameters(parser: argparse.ArgumentParser, help: str) -> None:
-    parser.add_argument(
-        "-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help=help
-    )
+def keywords(arguments: argparse.Namespace, options: Iterable[Option]) -> dict[str, Any]:
+    return {option.name: getattr(arguments, option.name) for option in options}
 
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {field.name: getattr(arguments, field.name) for field in fields(Overrides)}
-    return given | {"variables": dict(arguments.variables)}
-
-
-@contextmanager
-def terminating_cleanly() -> Iterator[None]:
-    """Make ``kill`` unwind like Ctrl-C, so that a half-written scratch file is removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-
-
-def _index_or_word(text: str) -> float | str:
-    return float(text) if re.fullmatch(units.NUMBER, text) else text.replace("center", "centre")
-
-
-def _frame(text: str) -> int | str:
-    try:
-        return text if text == "all" else int(text)
-    except ValueError:
-        raise InputError(f"expected an index or the word all, not {text!r}") from None
-
-
-def _wavelength(text: str) -> float | str:
-    if text == "all":
-        return text
-    return int(text) if re.fullmatch(r"-?\d+", text) else units.quantity(text, "length")
-
-
-def _role_and_name(text: str) -> tuple[str, str]:
-    role, equals, name = text.partition("=")
-    if not equals:
-        raise InputError(f"expected ROLE=NAME, such as signals={text}")
-    return role, name
+    return keywords(arguments, READING) | {"variables": dict(arguments.variables)}

@@ -3,8 +3,7 @@
 import argparse
 
 from oatcore.book import build
-from oatcore.cli._options import add_parameters
-from oatcore.projectors import DEVICES
+from oatcore.cli._options import DEVICE, PARAMETER
 from oatcore.studies.study import PROFILES
 
 
@@ -16,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="paper (the default): the paper's sizes, from stored results; class: its resolution, with few "
         "objects and draws; quick: coarser. The last two are computed now",
     )
-    parser.add_argument("--device", choices=DEVICES, help="where the projectors run (default: auto)")
-    add_parameters(
-        parser, "set a parameter in each chapter that has it; such as 0.2mm, true, or the list 1,4,7"
+    DEVICE.add_to(parser, default=None)
+    PARAMETER.add_to(
+        parser, help="set a parameter in each chapter that has it; such as 0.2mm, true, or the list 1,4,7"
     )
     parser.add_argument("--out", default="_build", metavar="DIR", help="where to build (default: _build)")
     parser.add_argument("--pdf", action="store_true", help="also print DIR/book.pdf, with Chromium")

@@ -1,7 +1,6 @@
 """``oatcore reconstruct``."""
 
 import argparse
-import re
 import sys
 import time
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from tqdm import tqdm
 
 from oatcore import __version__, preparation
 from oatcore.cli import _options
-from oatcore.cli._options import one, several, typed
+from oatcore.cli._termination import terminating_cleanly
 from oatcore.errors import InputError
 from oatcore.focus import sweep_sound_speed
 from oatcore.io import (
@@ -29,8 +28,7 @@ from oatcore.io import (
     read_series,
     store_volumes,
 )
-from oatcore.projectors import DEVICES, MODELS
-from oatcore.reconstruction import METHODS, reconstruct
+from oatcore.reconstruction import reconstruct
 from oatcore.series import reconstruct_series
 
 
@@ -44,69 +42,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=".npz, .nii, .nii.gz, .h5, or .png for a picture of slices and projections; may be repeated",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bars")
-    add = parser.add_argument_group("reconstruction").add_argument
-    add("--extent", **several("length", "X0,X1,Y0,Y1,Z0,Z1"), help="equal bounds give one plane")
-    add(
-        "--spacing",
-        **one("length", "D"),
-        help="the equivalent simple cubic spacing (default: from the bandwidth)",
-    )
-    add("--voxel", **one("length", "D"), help="the step of the written image (default: the spacing)")
-    add("--method", choices=METHODS, default="cg", help="(default: cg)")
-    add("--model", choices=MODELS, help="blobs, or the conventional model (default: kb)")
-    add("--iterations", type=int, metavar="N", help="at most this many (default: 50 for cg, otherwise 100)")
-    add(
-        "--tolerance",
-        type=float,
-        metavar="T",
-        help="stop at this residual of the solver; 0 never stops early",
-    )
-    add(
-        "--beta",
-        type=typed(_beta),
-        metavar="B|auto",
-        help="the smoothness penalty's weight; auto chooses it from the data (default: 0)",
-    )
-    add("--weight", type=float, metavar="W", help="the total variation's weight, for --method tv")
-    add("--device", choices=DEVICES, default="auto", help="(default: auto)")
-    add(
-        "--memory",
-        **one("size", "SIZE"),
-        help="refuse a job that needs more, such as 4GB (default: what is free)",
-    )
+    _options.add_group(parser, "reconstruction", _options.PLANNING + _options.SOLVING)
     _options.add_reading(parser)
-    add = parser.add_argument_group("preparation, in this order").add_argument
-    add("--window", **several("time", "START,STOP"), help="use only these times after the pulse")
-    add(
-        "--drop",
-        type=typed(_channel_list),
-        action="extend",
-        default=[],
-        metavar="CHANNELS",
-        help="such as 3,10-12, counted from 0; bad means all that are constant or hold a NaN",
-    )
-    add("--remove-baseline", action="store_true", help="subtract each channel's offset and slow drift")
-    add(
-        "--baseline-degree", type=int, metavar="N", help="the same, with this polynomial degree rather than 3"
-    )
-    add("--band", **several("frequency", "LOW,HIGH"), help="band-pass the signals and the model")
-    add(
-        "--focus",
-        **several("speed", "LOW,HIGH"),
-        help="use the sound speed in this range that fits best; with a body, the body's",
-    )
+    _options.add_group(parser, "preparation, in this order", _options.PREPARING)
 
 
 def run(arguments: argparse.Namespace) -> None:
     started = time.monotonic()
     targets, stored = _targets(arguments), _read(arguments)
-    shared = {name: getattr(arguments, name) for name in ("extent", "spacing", "device", "memory")}
-    shared["progress"] = not arguments.quiet
+    shared = _options.keywords(arguments, _options.PLANNING) | {"progress": not arguments.quiet}
     scans = _prepared(stored, arguments)
     if arguments.focus:
         scans = _focused(scans, arguments.focus, shared)
-    names = ("voxel", "method", "model", "iterations", "tolerance", "beta", "weight")
-    settings = shared | {name: getattr(arguments, name) for name in names} | {"report": _say}
+    settings = shared | _options.keywords(arguments, _options.SOLVING) | {"report": _say}
     if "all" in (arguments.frame, arguments.wavelength):
         size = _run_series(scans, settings, targets, arguments)
     else:
@@ -137,7 +85,7 @@ def _run_one(
 ) -> str:
     volume = reconstruct(scan, **settings)
     volume.settings["scan"] = Path(arguments.scan).name
-    with _options.terminating_cleanly():
+    with terminating_cleanly():
         store_volumes(Stack([volume]), targets, _say)
     if "iterations_run" in volume.settings:
         stopped = "reached the tolerance after" if volume.settings["converged"] else "ran"
@@ -163,7 +111,7 @@ def _run_series(
         residuals.extend(volume.residual or 0.0 for volume in unfinished)
 
     try:
-        with _options.terminating_cleanly():
+        with terminating_cleanly():
             unfinished.finish(volumes())
     except BaseException:
         if len(unfinished):
@@ -187,7 +135,7 @@ def _prepared(stored: Series, arguments: argparse.Namespace) -> Series:
 
     def prepared(scan: Scan) -> Scan:
         count = scan.scanner.detectors
-        # One index past the end is enough for the message, however long the range.
+        # A range is cut one index past the last channel. That is still refused, and cannot be huge.
         listed = [range(r.start, min(r.stop, max(r.start, count) + 1)) for r in arguments.drop if r != "bad"]
         scan = preparation.drop_channels(windowed(scan), sorted(bad.union(*listed)))
         if arguments.remove_baseline or arguments.baseline_degree is not None:
@@ -211,12 +159,8 @@ def _focused(scans: Series, speeds: tuple[float, float], options: dict[str, Any]
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:
-    options = (arguments.detectors, arguments.eir, arguments.gains, arguments.delays, arguments.energies)
-    return [
-        path
-        for path in (Path(arguments.scan).expanduser(), *map(file_in, options))
-        if path and path.is_file()
-    ]
+    files = [file_in(getattr(arguments, option.name)) for option in _options.READING if option.may_name_file]
+    return [path for path in (Path(arguments.scan).expanduser(), *files) if path and path.is_file()]
 
 
 def _fingerprint(arguments: argparse.Namespace) -> str:
@@ -246,23 +190,3 @@ def _write_picture(stack: Stack, path: Path) -> None:
     from oatcore.plots.volumes import plot_volume
 
     plot_volume(stack.first).savefig(path, format="png", dpi=150)
-
-
-def _beta(text: str) -> float | str:
-    try:
-        return "auto" if text.strip().lower() == "auto" else float(text)
-    except ValueError:
-        raise InputError(f"expected a number or the word auto, not {text!r}") from None
-
-
-def _channel_list(text: str) -> list[range | str]:
-    parts: list[range | str] = []
-    for part in text.replace(" ", "").split(","):
-        match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part)
-        if match and int(match[2] or match[1]) >= int(match[1]):
-            parts.append(range(int(match[1]), int(match[2] or match[1]) + 1))
-        elif part == "bad":
-            parts.append(part)
-        else:
-            raise InputError(f"expected channels such as 3,10-12 or the word bad, not {part!r}")
-    return parts

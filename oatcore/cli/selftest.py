@@ -5,16 +5,12 @@ import sys
 
 from oatcore import _selftest
 from oatcore._support.threads import thread_count
-from oatcore.projectors import DEVICES, gpu_name, resolve_device, why_no_gpu
+from oatcore.cli._options import DEVICE
+from oatcore.projectors import gpu_name, resolve_device, why_no_gpu
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--device",
-        choices=DEVICES,
-        default="auto",
-        help="what to test (default: auto, the GPU if there is one)",
-    )
+    DEVICE.add_to(parser, help="what to test (default: auto, the GPU if there is one)")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from oatcore._support import checks, memory
 from oatcore.cli import _options
+from oatcore.cli._termination import terminating_cleanly
 from oatcore.errors import InputError
 from oatcore.io import SCAN_SUFFIXES, Scan, checked_target, eir_in_words, gaussian_from, store_scan, units
 from oatcore.phantom import Phantom, add_noise
@@ -22,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--latitudes", type=int, default=48, metavar="N", help="rings of detectors (default: 48)")
     add("--longitudes", type=int, default=96, metavar="N", help="detectors on a ring (default: 96)")
     add("--samples", type=int, default=256, metavar="N", help="per detector (default: 256)")
-    add("--sampling-rate", **_options.one("frequency", "F"), default=20e6, help="(default: 20MHz)")
-    add("--sound-speed", **_options.one("speed", "C"), default=1500.0, help="(default: 1500)")
-    add("--start-time", **_options.one("time", "T"), help="(default: the record is centred on the phantom)")
+    _options.SAMPLING_RATE.add_to(parser, default=20e6, help="(default: 20MHz)")
+    _options.SOUND_SPEED.add_to(parser, default=1500.0, help="(default: 1500)")
+    _options.START_TIME.add_to(parser, help="(default: the record is centred on the phantom)")
     add(
         "--eir",
         default="gaussian:3MHz,3MHz",
@@ -72,7 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
             for part in tqdm(parts, desc="Simulating", leave=False)
         ]
     )
-    with _options.terminating_cleanly():
+    with terminating_cleanly():
         scan = Scan(add_noise(signals, noise, seed).astype(np.float32), scanner, _PAPER_EXTENT)
         # A kind of its own, so that it never replaces a measured scan that write_scan converted.
         store_scan(scan, arguments.output, "simulated scan", print)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from oatcore.cli._options import add_parameters
+from oatcore.cli._options import DEVICE, PARAMETER
 from oatcore.io import read_value
-from oatcore.projectors import DEVICES
 from oatcore.studies import REGIONS, STUDIES, Results, run_study
 from oatcore.studies.running import duration
 from oatcore.studies.store import own_folder
@@ -18,12 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", choices=STUDIES, metavar="NAME", help=", ".join(STUDIES))
     add("--profile", choices=PROFILES, default="paper", help="the paper's sizes (default), or smaller")
-    add_parameters(parser, "change a parameter; a number is SI or has a unit, and a list is written 0.01,0.1")
+    PARAMETER.add_to(
+        parser, help="change a parameter; a number is SI or has a unit, and a list is written 0.01,0.1"
+    )
     add("--parameters", action="store_true", help="list the parameters with their values, and stop")
     add("--recompute", action="store_true", help="compute again what is already stored")
     add("--folder", metavar="DIR", help="read and keep results here alone (default: your cache folder)")
     add("--scheduler", metavar="ADDRESS", help="of a Dask scheduler, such as tcp://127.0.0.1:8786")
-    add("--device", choices=DEVICES, default="auto", help="where the projectors run")
+    DEVICE.add_to(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
