@@ -78,7 +78,7 @@ class Method:
         return sample(plan.grid, projector.basis, coefficients, *plan.axes)
 
 
-class Formula(Method):
+class Backprojection(Method):
     """``solver(scanner, signals, x, y, z, progress=)`` gives an image. Only its residual needs a model."""
 
     fits_model = False
@@ -121,7 +121,7 @@ _FITTING = {"model": "kb", "iterations": 100, "tolerance": 1e-4, "noise_std": No
 
 METHODS = {
     "cg": Method(cg, _FITTING | {"iterations": 50, "beta": 0.0}, is_quadratic=True),
-    "backprojection": Formula(universal_backprojection, {}),
+    "backprojection": Backprojection(universal_backprojection, {}),
     "non-negative": Method(non_negative, _FITTING | {"beta": 0.0}, bytes_per_point=380),
     "tv": Method(total_variation, _FITTING | {"weight": 0.01}, bytes_per_point=380),
 }

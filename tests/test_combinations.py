@@ -40,11 +40,25 @@ BODIES = {
     "cylinder": oat.Body.cylinder((-1.45e-3, 0), 2e-3, 1360.0),
 }
 
+
+class Gaussian(oat.RadialBasis):
+    """A basis of a caller's own."""
+
+    sigma = 0.68 * SPACING
+    radius = 5.5 * sigma
+
+    def profile(self, distance):
+        return np.exp(-np.square(distance) / (2 * self.sigma**2)) * (np.abs(distance) <= self.radius)
+
+    def transform(self, wavenumber):
+        return (2 * np.pi * self.sigma**2) ** 1.5 * np.exp(-np.square(self.sigma * wavenumber) / 2)
+
+
 # For each model: its lattice, its basis, and the relative error allowed to its signals. H_int's is that of
 # its quadrature, with patches as wide as a voxel.
 EXPECTED = {
     "kb": ("bcc", oat.KaiserBessel(2 * SPACING), 1e-3),
-    "gaussian": ("bcc", oat.RadialProfile.gaussian(1.6 * SPACING), 1e-3),
+    "gaussian": ("bcc", Gaussian(), 1e-3),
     "trilinear": ("sc", oat.Trilinear(SPACING), 0.04),
 }
 FACE_ERROR = 0.01
@@ -240,6 +254,8 @@ def check_projector(case):
     assert error(H.normal(x), H.backproject(signals)) < rounding
 
 
+# Several refusals give the same advice.
+@cache
 def check_images(case, names_model=True):
     signals = np.tensordot(objects(case), direct_sum(case), 1).astype(case.precision)
     scanner = scanner_of(case)
@@ -277,7 +293,7 @@ def check_or_follow_advice(check, case):
             check(case._replace(model=model))
         for method in methods:
             # A scan is the same whichever model then fits it. Blobs can make one for any scanner.
-            check_images(case._replace(method=method, model="kb"), "model" in METHODS[method])
+            check_images(case._replace(method=method, model="kb"), names_model="model" in METHODS[method])
         return True
     return False
 
