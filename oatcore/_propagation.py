@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore._support.compiled import call_address, compiled_address, kernel, specialised
+from oatcore._support.addresses import call_address, callback
+from oatcore._support.compiled import kernel, specialised
 from oatcore.errors import InputError
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ class CompiledDelays:
     @property
     def handle(self) -> tuple[int, NDArray[np.float64]]:
         """The first argument of ``fill_delays``. It holds only in this process, so it is not kept."""
-        return compiled_address(self._fill, self._signature) if self._fill else 0, self._parameters
+        return callback(self._fill, self._signature).address if self._fill else 0, self._parameters
 
 
 @specialised

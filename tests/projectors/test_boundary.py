@@ -28,7 +28,8 @@ def checked(tmp_path):
 
 def test_random_geometries_stay_in_bounds_or_are_refused(checked):
     run = checked(Path(__file__).with_name("fuzz.py"), "200")
-    assert run.returncode == 0, run.stderr[-2000:]
+    # An error in a medium's delay function is printed, and cannot be raised.
+    assert run.returncode == 0 and "IndexError" not in run.stderr, run.stderr[-2000:]
     outcomes = ast.literal_eval(run.stdout)
     assert len(outcomes) == 6 and min(outcomes.values()) >= 5
 

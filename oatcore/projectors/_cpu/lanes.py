@@ -6,18 +6,22 @@ elements from the start of a C-contiguous array, and are checked only under ``NU
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
 from numba.extending import models, register_model
 from numpy.typing import DTypeLike, NDArray
 
-from oatcore._support.compiled import inlined, intrinsic
+from oatcore._support.compiled import inlined
 
 WIDTHS = (1, 8, 16)
 _CACHE_LINE = 64
+
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
 
 def lanes_of(array: NDArray) -> tuple[int, ...]:

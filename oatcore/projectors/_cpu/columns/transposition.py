@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba.core import types
 from numpy.typing import NDArray
 
-from oatcore._support.compiled import intrinsic, kernel
-from oatcore.projectors._cpu.lanes import Vector, address_of, aligned_zeros
+from oatcore._support.compiled import kernel
+from oatcore.projectors._cpu.lanes import Vector, address_of, aligned_zeros, intrinsic
 
 SIDE = 8
 ROW = (0,) * SIDE
