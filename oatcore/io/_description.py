@@ -65,13 +65,11 @@ def describe_scan(path: str | PathLike[str], **overrides: Any) -> str:
             rows.append(("EIR" if part == "eir" else part.replace("_", " "), found))
     notes, warnings = tuple(source.notes), []
     if not problems:
-        scan = source.scan(source.frames[0], source.colours[0])
+        scan = source.scan(source.frames[0], source.wavelength_indices[0])
         heard = scan.scanner.times[[0, -1]] * scan.scanner.sound_speed * 1e3
         rows.append(("record", f"hears sources {heard[0]:.4g} to {heard[1]:.4g} mm from a detector"))
         notes, warnings = scan.notes, _channels.warnings(scan)
-    rows += [
-        ("variable", f"{label}: {fate}") for label, fate in account.fates(source.request, source.lengths)
-    ]
+    rows += [("variable", f"{label}: {use}") for label, use in account.uses(source.request, source.lengths)]
     rows += [("note", note) for note in notes if not note.startswith(("Not used", "Not readable"))]
     rows += [("warning", warning) for warning in warnings]
     rows += [("missing", problem) for problem in problems or ["nothing"]]

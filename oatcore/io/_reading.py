@@ -1,7 +1,7 @@
 """Reading scans, EIRs and volumes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -26,6 +26,11 @@ from oatcore.io.volume import Volume
 from oatcore.scanner import Scanner
 
 _SCAN_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf")
+_FIELD_WORDS = {
+    "positions": "detector positions",
+    "eir": "EIR",
+    **dict.fromkeys(("gains", "delays", "eirs"), "detectors' gains, delays or EIRs"),
+}
 
 
 def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
@@ -104,9 +109,9 @@ def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
     ('The detector positions were converted from mm.',)
     """
     source = _source(path, overrides)
-    if len(source.frames) * len(source.colours) > 1:
+    if len(source.frames) * len(source.wavelength_indices) > 1:
         raise InputError("a scan is one frame at one wavelength: read all of them with read_series")
-    return source.scan(source.frames[0], source.colours[0])
+    return source.scan(source.frames[0], source.wavelength_indices[0])
 
 
 def read_series(path: str | PathLike[str], **overrides: Any) -> Series:
@@ -131,7 +136,7 @@ def read_series(path: str | PathLike[str], **overrides: Any) -> Series:
     """
     wanted = {axis: "all" for axis in ("frame", "wavelength") if overrides.get(axis) is None}
     source = _source(path, overrides | wanted)
-    return Series(source.scan, source.frames, source.colours)
+    return Series(source.scan, source.frames, source.wavelength_indices)
 
 
 def read_repeats(path: str | PathLike[str], **overrides: Any) -> Sequence[Scan]:
@@ -162,7 +167,7 @@ def read_repeats(path: str | PathLike[str], **overrides: Any) -> Sequence[Scan]:
     source = _source(path, overrides | {"frame": "all"})
     if len(source.frames) < 2:
         raise InputError(f"{path} has one frame, but repeats need at least 2 frames, or a folder of scans")
-    return Series(source.scan, source.frames, source.colours)
+    return Series(source.scan, source.frames, source.wavelength_indices)
 
 
 def read_eir(
@@ -270,21 +275,36 @@ def _repeats_in_folder(folder: Path, overrides: dict[str, Any]) -> Sequence[Scan
 
 
 def difference_between(first: Scanner, second: Scanner) -> str | None:
+    """What the first of their fields to differ by more than rounding is called, or None."""
     if first is second:
         return None
-    for name in ("detectors", "samples", "sampling_rate", "sound_speed", "start_time"):
-        if not np.isclose(getattr(first, name), getattr(second, name), rtol=1e-6, atol=0):
-            return name.replace("_", " ")
-    if not np.allclose(first.positions, second.positions, rtol=0, atol=1e-7):
-        return "detector positions"
-    if first.body != second.body:
-        return "body"
-    frequencies = np.linspace(0, first.sampling_rate / 2, 64)
-    gains = [s.eir.spectrum(frequencies) if s.eir else np.ones(64) for s in (first, second)]
-    if not np.allclose(gains[0], gains[1], atol=1e-5):
-        return "EIR"
-    if (first.detectors_differ or second.detectors_differ) and not np.allclose(
-        first.responses(frequencies), second.responses(frequencies), atol=1e-5
-    ):
-        return "detectors' gains, delays or EIRs"
-    return None
+    if first.detectors != second.detectors:
+        return "detectors"
+    names = dict.fromkeys(field.name for field in fields(first) + fields(second))
+    differing = (name for name in names if not _agree_in(name, first, second))
+    return next((_FIELD_WORDS.get(name, name.replace("_", " ")) for name in differing), None)
+
+
+def _agree_in(name: str, first: Scanner, second: Scanner) -> bool:
+    a, b = getattr(first, name, None), getattr(second, name, None)
+    if a is b:
+        return True
+    if name == "positions":
+        return np.allclose(first.positions, second.positions, rtol=0, atol=1e-7)
+    # A response can be written in many ways, so it is compared by its effect.
+    f = np.linspace(0, first.sampling_rate / 2, 64)
+    if name == "eir":
+        return np.allclose(a.spectrum(f) if a else 1, b.spectrum(f) if b else 1, atol=1e-5)
+    if name in ("gains", "delays", "eirs"):
+        return np.allclose(first.responses(f), second.responses(f), atol=1e-5)
+    # Faces may have been aimed from positions that differ as above.
+    return _close(a, b, 1e-4 if name == "faces" else 1e-6)
+
+
+def _close(a: Any, b: Any, tolerance: float) -> bool:
+    if is_dataclass(a) and type(a) is type(b):
+        return all(_close(getattr(a, f.name), getattr(b, f.name), tolerance) for f in fields(a))
+    x, y = np.asarray(a), np.asarray(b)
+    if x.dtype.kind == y.dtype.kind == "f" and x.shape == y.shape:
+        return np.allclose(x, y, rtol=0, atol=tolerance * np.abs(x).max(initial=0))
+    return np.array_equal(x, y)

@@ -28,15 +28,15 @@ class Inventory:
         ignored: Collection[str] = (),
     ) -> None:
         self.path, self.kind, self.everything = path, kind, dict(everything)
-        self.fates = {
+        self.uses = {
             name: "not used: --ignore passes over it"
             for name in everything
             if any(name == other or name.startswith(tuple(other + c for c in ".({")) for other in ignored)
         }
         self.heeded = [
-            replace(v, unit=None) if v.unit and v.unit.name in self.fates else v
+            replace(v, unit=None) if v.unit and v.unit.name in self.uses else v
             for name, v in everything.items()
-            if name not in self.fates
+            if name not in self.uses
         ]
         self.variables = {v.name: v for v in self.heeded if v.is_numeric}
         self.chosen = {role: self._called(name) for role, name in chosen.items()}
@@ -50,15 +50,15 @@ class Inventory:
 
     def use(self, found: Found[Any], purpose: str) -> None:
         for name in found.names:
-            old = self.fates.get(name, "")
+            old = self.uses.get(name, "")
             if purpose not in old:
-                self.fates[name] = f"{old} and {purpose}" if old.startswith("used") else f"used for {purpose}"
+                self.uses[name] = f"{old} and {purpose}" if old.startswith("used") else f"used for {purpose}"
 
     def pass_over(self, roles: Collection[str], option: str) -> list[Variable]:
         """Record that an option stands in for whatever has these roles."""
         replaced = [v for v in self.heeded if self.role_of(v) in roles and not v.problem]
         for variable in replaced:
-            self.fates.setdefault(variable.name, f"not used: --{option.replace('_', '-')} replaces it")
+            self.uses.setdefault(variable.name, f"not used: --{option.replace('_', '-')} replaces it")
         return replaced
 
     def listing(self, variables: Iterable[Variable] | None = None) -> str:

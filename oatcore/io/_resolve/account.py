@@ -22,19 +22,19 @@ _OPTIONS = {"gains": "--gains stored", "delays": "--delays stored", "energies": 
 _NAMED_AT_MOST = 20
 
 
-def fates(request: Request, lengths: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+def uses(request: Request, lengths: Mapping[str, int]) -> Iterator[tuple[str, str]]:
     """Each variable, and whether it is used (for what), not used, or not readable (why)."""
-    for file, variable, label, fate in _all(request):
-        concern = "" if fate else _concern(file, variable, lengths)
+    for file, variable, label, use in _all(request):
+        concern = "" if use else _concern(file, variable, lengths)
         unused = f"not readable: {variable.problem}" if variable.problem else "not used"
-        yield label, fate or unused + (f", though it could change the image ({concern})" if concern else "")
+        yield label, use or unused + (f", though it could change the image ({concern})" if concern else "")
 
 
 def left_over(request: Request, lengths: Mapping[str, int]) -> list[str]:
     """The sentences in which a run names them. ``lengths`` are those of the signals' axes."""
     pressing, unread, others = [], [], []
-    for file, variable, label, fate in _all(request):
-        if fate or file.is_aside(variable) or not variable.may_matter:
+    for file, variable, label, use in _all(request):
+        if use or file.is_aside(variable) or not variable.may_matter:
             continue
         if variable.problem:
             unread.append(f"{label} ({variable.problem})")
@@ -70,13 +70,13 @@ def _all(request: Request) -> Iterator[tuple[Inventory, Variable, str, str]]:
             v.unit.name: v for v in file.heeded if v.unit and names.ROLES.get(file.role_of(v) or "", "?")[0]
         }
         for name, variable in file.everything.items():
-            fate = file.fates.get(name, "")
-            for part in variable.parts if not fate else ():
-                fate = f"{file.fates[part]}, as {part!r}" if part in file.fates else fate
-            if not fate and name in units and file.fates.get(units[name].name, "").startswith("used"):
-                fate = f"used for the unit of {units[name].name!r}"
+            use = file.uses.get(name, "")
+            for part in variable.parts if not use else ():
+                use = f"{file.uses[part]}, as {part!r}" if part in file.uses else use
+            if not use and name in units and file.uses.get(units[name].name, "").startswith("used"):
+                use = f"used for the unit of {units[name].name!r}"
             shown = repr(name) if file.kind == "text" else str(variable)
-            yield file, variable, shown + ("" if file is request.files[0] else f" in {file.path.name}"), fate
+            yield file, variable, shown + ("" if file is request.files[0] else f" in {file.path.name}"), use
 
 
 def _concern(file: Inventory, variable: Variable, lengths: Mapping[str, int]) -> str:

@@ -62,8 +62,8 @@ def _guessed(request: Request, contents: Contents, signals: Variable, positions:
         return ("detector", "sample")
     axes = _inferred(signals, positions, given.rotation)
     listed = contents.wavelengths()
-    frames, colours = (length(axes, shape, name) for name in ("frame", "wavelength"))
-    counted = listed is not None and len(listed.value) == frames > 1 and frames != colours
+    frames, wavelengths = (length(axes, shape, name) for name in ("frame", "wavelength"))
+    counted = listed is not None and len(listed.value) == frames > 1 and frames != wavelengths
     asked = given.wavelength and not (given.wavelength == given.frame == "all")
     if "wavelength" not in axes:
         counted = given.rotation is None and given.frame in (None, 0, "all") and bool(counted or asked)

@@ -115,7 +115,7 @@ class Request:
         """A file that serves several options is accounted for once."""
         for earlier in self.files:
             if earlier.path.samefile(file.path):
-                file.fates = earlier.fates
+                file.uses = earlier.uses
                 return file
         self.files.append(file)
         return file

@@ -44,7 +44,7 @@ def eirs(
         request.replace(contents, ["eir"], "eir")
         for name in contents.variables:
             if name.removeprefix(contents.own_prefix).startswith(("eir_", "detector_eirs")):
-                contents.fates.setdefault(name, "not used: --eir replaces it")
+                contents.uses.setdefault(name, "not used: --eir replaces it")
         if path := file_in(given):
             request.origins["eir"] = "given"
             with naming(path):

@@ -36,7 +36,7 @@ from oatcore.io.scan import Scan
 from oatcore.scanner import Scanner
 
 _PARTS = "signals layout axes positions sampling_rate sound_speed start_time eirs faces body gains delays"
-_CHOICES = "frames colours energies extent"
+_CHOICES = "frames wavelength_indices energies extent"
 
 
 class Source:
@@ -99,22 +99,21 @@ class Source:
             eirs=eirs and eirs * (len(self.positions) // len(eirs) if len(eirs) in self._counts else 1),
         )
 
-    def scan(self, frame: int, colour: int) -> Scan:
-        scanner, signals, said = self.scanner, self._records(frame, colour), []
-        light = None if self.wavelengths is None else float(self.wavelengths[colour])
+    def scan(self, frame: int, wavelength_index: int) -> Scan:
+        scanner, signals, said = self.scanner, self._records(frame, wavelength_index), []
+        light = None if self.wavelengths is None else float(self.wavelengths[wavelength_index])
         if "frame" in self.axes:
             said.append(f"frame {frame} of {self.count('frame')}")
         if "wavelength" in self.axes:
             said.append(
-                f"wavelength {colour} of {self.count('wavelength')}"
+                f"wavelength {wavelength_index} of {self.count('wavelength')}"
                 + (f" ({light * 1e9:g} nm)" if light else "")
             )
         notes = [f"Using {' and '.join(said)}, counted from 0."] if said else []
         if self.energies is not None:
-            signals = signals / self.energies[frame, colour]
-            notes.append(
-                f"The signals were divided by the laser's energy, {self.energies[frame, colour]:.6g}."
-            )
+            energy = self.energies[frame, wavelength_index]
+            signals = signals / energy
+            said.append(f"The signals were divided by the laser's energy, {energy:.6g}.")
         return Scan(signals, scanner, self.extent, (*notes, *self.notes), wavelength=light)
 
     def count(self, *names: str) -> int:
@@ -187,10 +186,10 @@ class Source:
     def energies(self) -> NDArray[np.float64] | None:
         names = [axis for axis in (*self.axes, "frame", "wavelength") if axis in ("frame", "wavelength")]
         table = factors.energies(self.request, self.contents, {name: self.count(name) for name in names})
-        for frame, colour in np.argwhere(table <= 0) if table is not None else ():
-            if frame in self.frames and colour in self.colours:
+        for frame, wavelength_index in np.argwhere(table <= 0) if table is not None else ():
+            if frame in self.frames and wavelength_index in self.wavelength_indices:
                 raise InputError(
-                    f"the laser's energy in frame {frame} at wavelength {colour} is not positive"
+                    f"the laser's energy in frame {frame} at wavelength {wavelength_index} is not positive"
                 )
         return table
 
@@ -230,14 +229,14 @@ class Source:
         return selection.frames(self.given.frame, self.count("frame"))
 
     @cached_property
-    def colours(self) -> range:
+    def wavelength_indices(self) -> range:
         """The indices of the wanted wavelengths."""
         return selection.wavelengths(self.given.wavelength, self.count("wavelength"), self.wavelengths)
 
     @cached_property
     def _order(self) -> NDArray[np.intp]:
         return order.order_of(
-            self.request, self.layout, lambda: self._records(self.frames[0], self.colours[0])
+            self.request, self.layout, lambda: self._records(self.frames[0], self.wavelength_indices[0])
         )
 
     @property
@@ -263,8 +262,8 @@ class Source:
         except InputError:
             return None
 
-    def _records(self, frame: int, colour: int) -> NDArray[np.floating]:
-        chosen = {"frame": frame, "wavelength": colour, "": 0}
+    def _records(self, frame: int, wavelength_index: int) -> NDArray[np.floating]:
+        chosen = {"frame": frame, "wavelength": wavelength_index, "": 0}
         array = self.signals.load(tuple(chosen.get(axis, slice(None)) for axis in self.axes))
         kept = [axis for axis in self.axes if axis not in chosen]
         array = array.transpose([kept.index(axis) for axis in ("view", "detector", "sample") if axis in kept])

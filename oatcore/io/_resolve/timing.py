@@ -140,7 +140,7 @@ def _settled(
     # Whatever is wrong with the file's value no longer matters.
     with suppress(InputError):
         for variable in ((found := stored()) and found.names) or ():
-            contents.fates.setdefault(variable, f"not used: --{name.replace('_', '-')} replaces it")
+            contents.uses.setdefault(variable, f"not used: --{name.replace('_', '-')} replaces it")
         if found and not np.isclose(found.value, given, rtol=1e-6, atol=0):
             # A value that had lost its unit is shown as it was stored.
             alike = 1e-2 < abs(found.value / (given or scale)) < 1e2
