@@ -234,13 +234,14 @@ def write_ipasc(scan: Scan, path: Path) -> None:
         file.create_group("meta_data").update(acquisition | own_keys(scan))
         file.create_group("meta_data_device/general").update(general)
         file.create_group("meta_data_device/illuminators")
+        template, detectors = file.create_group(None), file.create_group(_DETECTORS)
+        template.update(shared)
         for index, position in enumerate(scanner.positions):
             # Padded ids keep their order in readers that sort them as text.
-            detector = file.create_group(f"{_DETECTORS}/{index:010d}")
+            name = f"{index:010d}"
+            # A copy, not links: PACFISH's MATLAB reader passes over what h5info lists as a link.
+            h5py.h5o.copy(template.id, b".", detectors.id, name.encode())
+            detector = detectors[name]
             detector["detector_position"] = position
             if faces:
                 detector["detector_orientation"] = faces.normals[index]
-            detector.update(shared)
-            if index == 0:
-                # The other detectors link to these rather than repeat them.
-                shared = {key: detector[key] for key in shared}

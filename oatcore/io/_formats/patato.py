@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,8 +23,14 @@ class PatatoContents(Contents):
     def role_of(self, variable: Variable) -> str | None:
         if self.is_aside(variable):
             return None
-        # This, and not the measured energy beside it, is what PATATO divides the signals by.
-        return "energies" if variable.name == "OverallCorrectionFactor" else super().role_of(variable)
+        return "energies" if variable.name == self._energies else super().role_of(variable)
+
+    @cached_property
+    def _energies(self) -> str:
+        """What PATATO divides the signals by: the correction, or in older scans, which lack it, the power."""
+        correction = self.everything.get("OverallCorrectionFactor")
+        is_lacking = correction is None or (correction.is_numeric and np.isnan(correction.load()).any())
+        return "POWER" if is_lacking and "POWER" in self.variables else "OverallCorrectionFactor"
 
     def is_aside(self, variable: Variable) -> bool:
         # Its groups hold its own results, with such things as the rate after interpolation.
@@ -42,9 +49,11 @@ class PatatoContents(Contents):
 
     def extent(self) -> Found[tuple[float, ...]] | None:
         """The field of view of the first stored reconstruction: a width or two ends for each axis."""
-        first = next((n for n in self.variables if n.startswith("recons.") and n.endswith("OF_VIEW_X")), None)
+        stored = [name for name in self.variables if name.startswith("recons.")]
+        first = next((name for name in stored if name.endswith("OF_VIEW_X")), None)
         if first is None:
-            return None
+            old = next((name for name in stored if name.endswith(".RECON_FOV")), None)
+            return self._old_extent(old) if old else None
         names, bounds = [first[:-1] + axis for axis in "XYZ"], []
         for name in names:
             side = (
@@ -54,3 +63,12 @@ class PatatoContents(Contents):
                 raise InputError(f"{name!r} is neither a width nor a minimum and a maximum")
             bounds += sorted(side) if side.size == 2 else [0.0 - side[0] / 2, side[0] / 2]
         return Found(tuple(map(float, bounds)), tuple(names))
+
+    def _old_extent(self, name: str) -> Found[tuple[float, ...]]:
+        """Older files have one width, for each axis along which the image has more than one pixel."""
+        width, image = self.variables[name], self.variables.get(name.removesuffix(".RECON_FOV"))
+        if width.size != 1 or image is None or len(image.shape) != 5:
+            raise InputError(f"{name!r} is not one width, of an image [frame, wavelength, z, y, x]")
+        half = float(width.load().item()) / 2
+        sides = [(-half, half) if count > 1 else (0.0, 0.0) for count in image.shape[:1:-1]]
+        return Found(tuple(end for side in sides for end in side), (name,))

@@ -1,5 +1,6 @@
 """IPASC, against pacfish in both directions."""
 
+import itertools
 from dataclasses import replace
 
 import h5py
@@ -82,6 +83,29 @@ def test_ipasc_to_pacfish(scan, tmp_path):
     pacfish.write_data(str(tmp_path / "again.hdf5"), data)
     again = oat.read_scan(tmp_path / "again.hdf5").scanner
     assert (again.start_time, again.eir, again.faces.size) == (6e-6, scanner.eir, faces.size)
+
+
+def test_every_detector_has_datasets_of_its_own_and_links_still_open(scan, tmp_path):
+    scanner, path = (
+        replace(scan.scanner, eir=oat.GaussianEIR()).with_faces("circle", 2e-3),
+        tmp_path / "a.hdf5",
+    )
+    oat.write_scan(oat.Scan(scan.signals, scanner), path)
+    shared = "frequency_response", "detector_geometry", "detector_geometry_type"
+    with h5py.File(path, "r+") as file:
+        # Like MATLAB's list of datasets, a visit names each object once, however many links it has.
+        listed = []
+        file.visit(listed.append)
+        assert all(sum(name.endswith(key) for name in listed) == scanner.detectors for key in shared)
+        first, *others = file["meta_data_device/detectors"].values()
+        for detector, key in itertools.product(others, shared):
+            assert np.array_equal(detector.pop(key)[()], first[key][()])
+            detector[key] = first[key]
+        # Without this key, the faces and the response come from the standard's fields.
+        del file["meta_data/oatcore_scan_version"]
+    found = oat.read_scan(path, faces="stored", eir="zero-phase").scanner
+    assert found.faces.size == (2e-3, 2e-3)
+    assert found.eir.spectrum(FREQUENCIES) == pytest.approx(abs(scanner.eir.spectrum(FREQUENCIES)), abs=5e-3)
 
 
 def test_pacfishs_example(third_party):

@@ -59,3 +59,33 @@ def test_its_correction_is_applied_on_request(scan, patato):
     path = patato(OverallCorrectionFactor=[[4.0]])
     assert "'OverallCorrectionFactor' (a gain; --energies stored" in " ".join(oat.read_scan(path).notes)
     np.testing.assert_array_equal(oat.read_scan(path, energies="stored").signals, scan.signals / 4)
+
+
+@pytest.mark.parametrize(
+    ("correction", "energy"),
+    [({"OverallCorrectionFactor": [[4.0]]}, 4), ({"OverallCorrectionFactor": [[np.nan]]}, 8), ({}, 8)],
+)
+def test_the_power_stands_in_for_a_correction_that_is_not_known(scan, patato, correction, energy):
+    found = oat.read_scan(patato(POWER=[[8.0]], **correction), energies="stored")
+    np.testing.assert_array_equal(found.signals, scan.signals / energy)
+
+
+def test_a_correction_of_nans_is_refused_where_there_is_no_power(patato):
+    with pytest.raises(oat.InputError, match="OverallCorrectionFactor"):
+        oat.read_scan(patato(OverallCorrectionFactor=[[np.nan]]), energies="stored")
+
+
+@pytest.mark.parametrize(
+    ("shape", "extent"),
+    [
+        ((1, 1, 1, 4, 4), (-4e-3, 4e-3, -4e-3, 4e-3, 0, 0)),
+        ((1, 1, 4, 1, 4), (-4e-3, 4e-3, 0, 0, -4e-3, 4e-3)),
+        ((1, 4, 4), None),
+    ],
+)
+def test_an_older_files_one_width_is_for_the_axes_of_its_image(patato, shape, extent):
+    with h5py.File(path := patato(), "r+") as file:
+        file.create_dataset("recons/old/0", shape, "f4").attrs["RECON_FOV"] = 8e-3
+    found = oat.read_scan(path)
+    assert found.extent == extent
+    assert ("field of view is ignored" in " ".join(found.notes)) == (extent is None)
