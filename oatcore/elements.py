@@ -46,7 +46,11 @@ class ElementFilter:
         frequencies = fft.rfftfreq(length, 1 / scanner.sampling_rate)
         # The first sample of the record is brought to the start of the longer one.
         shift = np.exp(2j * np.pi * frequencies * (scanner.start_time - self.alike.start_time))
-        self._gains = xp.asarray(scanner.responses(frequencies) * shift, np.result_type(dtype, np.complex64))
+        gains = scanner.responses(frequencies) * shift
+        # A real signal's spectrum is real at zero and at the Nyquist frequency. NumPy ignores an imaginary
+        # part there, but cuFFT does not promise to.
+        gains.imag[:, [0, -1] if length % 2 == 0 else 0] = 0
+        self._gains = xp.asarray(gains, np.result_type(dtype, np.complex64))
         inside = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
         self._fade = xp.asarray(np.sin(np.pi / 2 * np.minimum(inside / _FADE, 1)) ** 2, dtype=dtype)
 

@@ -22,9 +22,9 @@ _SLAB_BYTES = 1 << 29
 
 
 def points_that_fit(scanner: Scanner) -> float:
-    """About how many. What CuPy's pool holds counts as free, since it is reused."""
+    """About how many. What CuPy's pool holds but no array uses counts as free, since it is reused."""
     cupy = importlib.import_module("cupy")
-    room = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().total_bytes()
+    room = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
     return (room - _SLAB_BYTES - _BYTES_PER_SAMPLE * scanner.detectors * scanner.samples) / _BYTES_PER_POINT
 
 

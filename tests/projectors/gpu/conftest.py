@@ -50,7 +50,7 @@ def cupy(monkeypatch, unknown_device):
         __spec__=importlib.machinery.ModuleSpec("cupy", None),
         asarray=device_arrays.asarray,
         ndarray=device_arrays.ndarray,
-        get_default_memory_pool=lambda: SimpleNamespace(total_bytes=lambda: 0),
+        get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
         RawModule=emulation.RawModule,
         fft=SimpleNamespace(**device_arrays.transforms),
         cuda=SimpleNamespace(runtime=runtime),

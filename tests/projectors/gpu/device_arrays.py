@@ -171,7 +171,7 @@ def _poisoned(allocate):
     return call
 
 
-def _longer_than_one(name):
+def _as_cufft_allows(name):
     """Transforms of length 1 are a corner of cuFFT that nothing here can try, so none may be asked for."""
 
     @functools.wraps(getattr(np.fft, name))
@@ -180,6 +180,11 @@ def _longer_than_one(name):
         axes = keywords.get("axes", range(a.ndim)) if name.endswith("n") else [keywords.get("axis", -1)]
         if any(a.shape[axis] == result.shape[axis] == 1 for axis in axes):
             raise ValueError("a transform of length 1")
+        if name == "irfft":
+            length = result.shape[axes[0]]
+            ends = np.take(a, [0] if length % 2 else [0, length // 2], axes[0])
+            if np.abs(ends.imag).max() > 1e-6 * np.abs(a).max():
+                raise ValueError("cuFFT needs a spectrum that is real at zero and at the Nyquist frequency")
         return result
 
     return call
@@ -194,7 +199,7 @@ _implementations = {name: getattr(np, name) for name in FUNCTIONS} | {
 }
 functions = {name: _restricted(_implementations[name], FUNCTIONS[name]) for name in FUNCTIONS}
 functions |= {name: _elementwise(getattr(np, name)) for name in UFUNCS}
-transforms = {name: _restricted(_longer_than_one(name), TRANSFORMS[name]) for name in TRANSFORMS}
+transforms = {name: _restricted(_as_cufft_allows(name), TRANSFORMS[name]) for name in TRANSFORMS}
 
 for _name, _parameters in METHODS.items():
     setattr(ndarray, _name, _restricted(getattr(np.ndarray, _name), f"self {_parameters}"))

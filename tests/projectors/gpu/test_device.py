@@ -157,21 +157,32 @@ def test_a_new_medium_keeps_to_the_cpu(cupy, slow):
         make_projector("kb", scanner, grid, device="cuda")
 
 
+@pytest.mark.parametrize(("unused", "chosen"), [(0, "cpu"), (4 << 30, "cuda")])
+def test_only_what_no_array_uses_of_cupys_pool_counts_as_free(unused, chosen, cupy, slow):
+    slow(CpuBackend)
+    cupy.cuda.runtime.memGetInfo = lambda: (1 << 20, 8 << 30)
+    pool = SimpleNamespace(total_bytes=lambda: 8 << 30, free_bytes=lambda: unused)
+    cupy.get_default_memory_pool = lambda: pool
+    assert device_of("auto") == chosen
+
+
 @pytest.mark.parametrize("stage", ["making", "projecting", "solving"])
-def test_running_out_of_gpu_memory_names_a_spacing(stage, cupy):
+@pytest.mark.parametrize(
+    # Half the points, at a spacing of 0.252 mm, is the least that is advised.
+    ("free", "advice"),
+    [(8 << 30, "a spacing of 0.26mm should fit"), (1 << 10, "no spacing would fit")],
+)
+def test_running_out_of_gpu_memory_names_a_spacing(stage, free, advice, cupy):
     scanner, grid = Scanner.sphere(1, 2, samples=32), Grid("sc", 0.2e-3, (10, 10, 10))
     H = make_projector("kb", scanner, grid, device="cuda")
-    # There is room for an eighth of the points.
-    cupy.cuda.runtime.memGetInfo = lambda: ((1 << 29) + 24 * 64 + 320 * 126, 8 << 30)
+    cupy.cuda.runtime.memGetInfo = lambda: (free, 8 << 30)
     cupy.asarray = failing(type("OutOfMemoryError", (MemoryError,), {"__module__": "cupy.cuda.memory"})())
     calls = {
         "making": lambda: make_projector("kb", scanner, grid, device="cuda"),
         "projecting": lambda: H.project([1] * grid.size),
         "solving": lambda: cg(H, [[1] * 32] * 2),
     }
-    with pytest.raises(
-        InputError, match=r"out of memory at a spacing of 0.2 mm: a spacing of 0.4mm should fit"
-    ):
+    with pytest.raises(InputError, match=f"out of memory at a spacing of 0.2 mm: {advice}"):
         calls[stage]()
 
 

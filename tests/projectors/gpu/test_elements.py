@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import oatcore as oat
+from oatcore.elements import ElementFilter
 from oatcore.projectors import relative_error
 
 
@@ -15,3 +17,14 @@ def test_the_filter_runs_on_the_device(cupy):
     image = random.standard_normal(grid.size)
     found, expected = (oat.make_projector("kb", scanner, grid, device=device) for device in ("cuda", "cpu"))
     assert relative_error(found.normal(cupy.asarray(image)).get(), expected.normal(image)) < 1e-3
+
+
+@pytest.mark.parametrize(("samples", "is_even"), [(30, True), (58, False)])
+def test_a_delay_between_samples_gives_cufft_the_spectrum_of_a_real_signal(samples, is_even, cupy):
+    scanner = replace(oat.Scanner.sphere(1, 2, samples=samples), delays=[15e-9, -20e-9])
+    device, host = ElementFilter(scanner, cupy), ElementFilter(scanner)
+    assert (host.alike.samples % 2 == 0) == is_even
+    # White noise is as strong at the Nyquist frequency as anywhere.
+    longer, record = (np.random.default_rng(0).standard_normal((2, s.samples)) for s in (host.alike, scanner))
+    assert device.apply(cupy.asarray(longer)).get() == pytest.approx(host.apply(longer))
+    assert device.adjoint(cupy.asarray(record)).get() == pytest.approx(host.adjoint(record))

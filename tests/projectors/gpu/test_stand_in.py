@@ -27,6 +27,7 @@ REFUSED = {
     "a ufunc of the host's": lambda cp, a: cp.sqrt(HOST),
     "an FFT of the host's": lambda cp, a: cp.fft.rfft(HOST),
     "an FFT of length 1": lambda cp, a: cp.fft.rfftn(a[:1]),
+    "a complex Nyquist bin": lambda cp, a: cp.fft.irfft(a * cp.asarray([1, 1j])),
     "NumPy's keyword for an FFT": lambda cp, a: cp.fft.fft(a, out=a),
     "NumPy's keyword for a sum": lambda cp, a: a.sum(where=True),
     "NumPy's keyword for take": lambda cp, a: a.take(cp.arange(1), mode="clip"),
@@ -106,4 +107,4 @@ def test_the_installed_cupy_has_all_that_the_stand_in_has():
         assert hasattr(real.cuda.runtime, name)
     error = real.cuda.memory.OutOfMemoryError
     assert issubclass(error, MemoryError) and error.__module__.startswith("cupy")
-    assert callable(real.get_default_memory_pool().total_bytes)
+    assert callable(real.get_default_memory_pool().free_bytes)
