@@ -56,7 +56,7 @@ def at_equal_variance(first: Curve, second: Curve, levels: int = 8) -> NDArray[n
     Parameters
     ----------
     first, second : pair of ndarray, shape (betas,)
-        A curve's variances and its errors, in any order. They are interpolated on logarithmic axes.
+        A curve's variances and its errors, in the order of beta. They are joined on logarithmic axes.
     levels : int, default 8
         How many variances are compared.
 
@@ -69,14 +69,22 @@ def at_equal_variance(first: Curve, second: Curve, levels: int = 8) -> NDArray[n
     if not 0 < low < high:
         return np.zeros(0)
     shared = np.linspace(np.log(low), np.log(high), levels)
-    a, b = (np.interp(shared, *np.log(_unbeaten(*curve))) for curve in (first, second))
+    a, b = (_lower_envelope(*np.log(curve), shared) for curve in (first, second))
     return np.exp(a - b)
 
 
-def _unbeaten(variances: NDArray[np.floating], errors: NDArray[np.floating]) -> NDArray[np.float64]:
-    """The points that no other beats in both variance and error, by rising variance."""
-    points = np.array([variances, errors], dtype=np.float64)[:, np.lexsort((errors, variances))]
-    return points[:, points[1] == np.minimum.accumulate(points[1])]
+def _lower_envelope(x: NDArray, y: NDArray, levels: NDArray) -> NDArray[np.float64]:
+    """The least y of the line through these points, up to each level of x."""
+    order = np.argsort(x)
+    # Points whose error only falls as the variance rises make one curve, in whatever order they came.
+    if (np.diff(y[order]) <= 0).all():
+        return np.interp(levels, x[order], y[order])
+    levels = np.maximum(levels, x.min())[:, None]
+    at_points = np.where(x <= levels, y, np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        along = (levels - x[:-1]) / np.diff(x)
+        at_crossings = np.where((along > 0) & (along < 1), y[:-1] + along * np.diff(y), np.inf)
+    return np.hstack([at_points, at_crossings]).min(axis=1)
 
 
 def region_curve(results: Results, model: str, region: int) -> Curve:
