@@ -34,6 +34,7 @@ parts:
   - caption: Reference
     chapters:
       - file: chapters/install
+      - file: chapters/paper-figures
       - file: chapters/notation
       - file: chapters/instructors
       - file: chapters/api

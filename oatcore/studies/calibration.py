@@ -1,7 +1,8 @@
 """The two inputs that the paper leaves unstated and that we fix from its numbers, each by a rule.
 
-Both rules look at H_int's variance alone, and neither sees how the models compare. Their results, rounded,
-are the defaults of ``Noisy`` and ``Laboratory``.
+Both formulas use H_int's variance alone. That does not make them blind: the rule for beta was written when a
+pilot had shown how the models compare near it. Their results, rounded, are the defaults of ``Noisy`` and
+``Laboratory``.
 """
 
 from collections.abc import Sequence

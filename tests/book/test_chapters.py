@@ -14,7 +14,7 @@ from oatcore.book._exercises import pieces, with_gaps
 from oatcore.book._parameters import declared
 
 CONTENTS = Contents(ROOT)
-PROSE_ONLY = ("install", "notation", "instructors", "api", "references")
+PROSE_ONLY = ("install", "paper-figures", "notation", "instructors", "api", "references")
 EXECUTED = [name for name in CONTENTS.paths if name not in PROSE_ONLY]
 
 

@@ -6,8 +6,11 @@ from scipy import ndimage
 
 from oatcore.projectors import MODELS
 from oatcore.studies.running import Results
-from oatcore.studies.scorecard._measure import Measure, bootstrapped, share
+from oatcore.studies.scorecard._measure import Measure, bootstrapped, share_below
 from oatcore.studies.trade_off import at_equal_variance, estimate_curve, optimal_betas, plane_errors
+
+# These curves hook, and cross between levels that lie far apart.
+_LEVELS = 100
 
 
 def measures(results: Results, against: str = "fine") -> dict[str, Measure]:
@@ -32,7 +35,7 @@ def measures(results: Results, against: str = "fine") -> dict[str, Measure]:
     for region, letter in enumerate("ab", start=1):
         found[f"laboratory.value.{letter}"] = mean(results["kb"]["estimates"][:, chosen["kb"], region])
         kb, trilinear = (estimate_curve(results, model, region, against) for model in MODELS)
-        found[f"laboratory.order.{letter}"] = share(at_equal_variance(kb, trilinear) < 1)
+        found[f"laboratory.order.{letter}"] = share_below(at_equal_variance(kb, trilinear, _LEVELS))
 
     edge = max(1, round(results.study.twin.cell_size / results.study.view.spacing))
     within = ndimage.binary_erosion(truth["line"] > 0, iterations=edge)

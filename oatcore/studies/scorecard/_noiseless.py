@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 from oatcore.projectors import MODELS
 from oatcore.solvers import cg
 from oatcore.studies._features import FEATURES, plane_features
-from oatcore.studies._jobs.descent import SETTLED
 from oatcore.studies.regions import REGIONS
 from oatcore.studies.running import Results
-from oatcore.studies.scorecard._measure import Measure, bootstrapped, share
+from oatcore.studies.scorecard._measure import Measure, bootstrapped, share, share_above, share_below
 from oatcore.studies.simulation import Simulation
 from oatcore.studies.store import Arrays
 
@@ -27,12 +26,14 @@ def measures(results: Results) -> dict[str, Measure]:
         [plane_features(results.study.simulation, run["best"]) for run in runs],
     )
     for index, region in enumerate(REGIONS):
-        found |= table_cells(region, *(run["least_mse"][:, index] for run in runs), random=True)
+        kb, trilinear = (run["least_mse"][:, index] for run in runs)
+        found |= table_cells(region, kb, trilinear)
+        found[f"objects.{region}"] = share_below(kb / trilinear, random=True)
     growth = [_growth(run["curves"][..., 0], results.study.patience) for run in runs]
-    return found | {"objects.growth": share(growth[1] > growth[0], random=True)}
+    return found | {"objects.growth": share_above(growth[1] / growth[0], random=True)}
 
 
-def table_cells(region: str, kb: NDArray, trilinear: NDArray, *, random: bool = False) -> dict[str, Measure]:
+def table_cells(region: str, kb: NDArray, trilinear: NDArray, *, random: bool = True) -> dict[str, Measure]:
     """Table II's row for a region, from each object's least MSE."""
     statistics = {
         f"emse.{region}.kb": lambda j: kb[j].mean(),
@@ -41,8 +42,13 @@ def table_cells(region: str, kb: NDArray, trilinear: NDArray, *, random: bool = 
         f"spread.{region}.trilinear": lambda j: trilinear[j].std(ddof=1),
         f"advantage.{region}": lambda j: kb[j].mean() / trilinear[j].mean(),
     }
-    found = {name: bootstrapped(statistic, len(kb), random=random) for name, statistic in statistics.items()}
-    return found | {f"objects.{region}": share(kb < trilinear, random=random)}
+    return {name: bootstrapped(statistic, len(kb), random=random) for name, statistic in statistics.items()}
+
+
+def refutation(region: str, kb: NDArray, trilinear: NDArray) -> dict[str, Measure]:
+    """A few objects can refute that blobs lead in every object, but cannot confirm it."""
+    leads = share_below(kb / trilinear)
+    return {f"objects.{region}": leads} if leads.value < 1 else {}
 
 
 def _growth(curves: NDArray, iterations: int) -> NDArray[np.float64]:
@@ -68,10 +74,10 @@ def long_run(runs: Sequence[Arrays], tolerance: float) -> dict[str, Measure]:
         [m.argmin(axis=0) for m in errors],
     )
     return found | {
-        "converged.faster": share(kb < trilinear),
+        "converged.faster": share_below(kb / trilinear),
         "regional.timing": share([np.abs(at[1:] - at[0]) > 0.1 * at[0] for at in best]),
-        "regional.rise": share([mse[-1] > (1 + SETTLED) * mse.min(axis=0) for mse in errors]),
-        "regional.growth": share(growth[1] > growth[0]),
+        "regional.rise": share_above([mse[-1] / mse.min(axis=0) for mse in errors]),
+        "regional.growth": share_above(growth[1] / growth[0]),
     }
 
 

@@ -9,7 +9,7 @@ from oatcore.projectors import MODELS
 from oatcore.studies.calibration import example_index
 from oatcore.studies.regions import REGIONS
 from oatcore.studies.running import Results
-from oatcore.studies.scorecard._measure import Measure, bootstrapped, share
+from oatcore.studies.scorecard._measure import Measure, bootstrapped, share_below
 from oatcore.studies.trade_off import Curve, at_equal_variance
 
 
@@ -41,10 +41,10 @@ def trade_off(curves: Sequence[Curve], draws: int) -> dict[str, Measure]:
         region: at_equal_variance(tuple(kb[..., index]), tuple(trilinear[..., index]))
         for index, region in enumerate(REGIONS)
     }
-    found |= {f"noisy.order.{region}": share(ratio < 1) for region, ratio in ratios.items()}
+    found |= {f"noisy.order.{region}": share_below(ratio) for region, ratio in ratios.items()}
     found["noisy.order.small"] = Measure(float(max(ratios["small"], default=np.nan)), len(ratios["small"]))
     gaps = [np.abs(np.log(ratio)) for ratio in ratios.values() if len(ratio)]
-    found["noisy.large_beta"] = share([gap[0] < gap[-1] for gap in gaps])
+    found["noisy.large_beta"] = share_below([np.exp(gap[0] - gap[-1]) for gap in gaps])
 
     # The blobs may take any beta within their sweep, not only those that were solved for.
     steps = kb.shape[1]
@@ -52,5 +52,5 @@ def trade_off(curves: Sequence[Curve], draws: int) -> dict[str, Measure]:
         np.exp(np.interp(np.linspace(0, steps - 1, 50 * steps), range(steps), np.log(values)))
         for values in kb[..., 0]
     )
-    beaten = [((variance < v) & (mse < e)).any() for v, e in trilinear[..., 0].T]
-    return found | {"noisy.dominates": share(beaten)}
+    margins = [np.maximum(variance / v, mse / e).min() for v, e in trilinear[..., 0].T]
+    return found | {"noisy.dominates": share_below(margins)}
