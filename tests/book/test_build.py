@@ -376,3 +376,16 @@ def test_a_missing_tool_names_the_extra(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None if name == "papermill" else name)
     with pytest.raises(InputError, match=r"papermill is missing.*oatcore\[book\]"):
         book.build()
+
+
+def test_an_untrue_finding_stops_the_default_build_and_a_rerun_says_the_other_words(tmp_path):
+    code = 'from oatcore import book\nbook.glue(trend=book.finding(size > 4, "It is large.", "It is not."))'
+    parameters = '```{code-cell} ipython3\n:tags: [parameters]\nprofile = "paper"\nsize = 1.0\n```\n'
+    text = chapter(code).replace("```{code-cell}", parameters + "\n{glue:text}`trend`\n\n```{code-cell}")
+    options = {"out": tmp_path / "out", "source": write_source(tmp_path / "source", second=text)}
+    with pytest.raises(InputError, match=r"second: its results do not bear out: It is large\."):
+        book.build(["second"], **options)
+    assert not (tmp_path / "out" / "html").exists()
+    page = article(book.build(["second"], parameters={"size": "2"}, **options)).text
+    assert "It is not." in page
+    assert "It is large." not in page.replace('"It is large."', "")

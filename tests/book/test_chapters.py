@@ -99,3 +99,14 @@ def test_a_readers_own_repeats_go_through_the_experimental_chapter(tmp_path, mon
     assert "&lt;b&gt;scans" in text
     assert "<b>scans" not in text
     assert "Simulated data." not in text
+
+
+def test_each_of_the_papers_figures_and_tables_can_be_found_by_its_number():
+    listed = re.findall(
+        r"^\| ((?:Fig\.|Table) \w+) \|.*`([\w-]+)` \|$", CONTENTS.text("paper-figures"), re.MULTILINE
+    )
+    assert [number for number, _ in listed] == [f"Fig. {n}" for n in range(1, 17)] + ["Table I", "Table II"]
+    cells = [cell for name in EXECUTED for cell in CONTENTS.notebook(name).cells if "mystnb" in cell.metadata]
+    captions = {f["name"]: " ".join(f["caption"].split()) for f in (c.metadata.mystnb.figure for c in cells)}
+    for number, label in listed[:16]:
+        assert re.search(rf"paper's {number}\b", captions[label]), label

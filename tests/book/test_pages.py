@@ -1,5 +1,6 @@
 """The built book in headless Chromium. OATCORE_BOOK names the build's folder, as .ci/run does."""
 
+import csv
 import functools
 import html
 import io
@@ -158,6 +159,22 @@ def test_a_table_can_be_read(theme, page):
     # Its borders have contrast even where its text has none.
     darkest, lightest = ImageOps.crop(picture, 4).getextrema()
     assert lightest - darkest > 100
+
+
+@pytest.mark.parametrize("size", [{"width": 1300, "height": 900}, PHONE], ids=["desktop", "phone"])
+def test_the_scorecard_can_show_just_its_failures(size, page):
+    with Path(BOOK, "readings.csv").open(encoding="utf-8") as file:
+        default = next(csv.DictReader(file))
+    counts = [int(default[kind]) for kind in ("reproduced", "same_trend", "not_reproduced")]
+    page.set_viewport_size(size)
+    page.goto("scorecard.html")
+    shown = page.locator("tr[id^='claim-']:visible")
+    expect(shown).to_have_count(sum(counts))
+    page.get_by_label("all but the reproduced").check()
+    expect(shown).to_have_count(sum(counts[1:]))
+    page.get_by_label("only the not reproduced").check()
+    expect(shown).to_have_count(counts[2])
+    assert all("not reproduced" in text for text in shown.all_inner_texts())
 
 
 def test_a_solution_unfolds(page):

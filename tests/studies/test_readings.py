@@ -11,6 +11,7 @@ from scipy import signal
 import oatcore as oat
 from oatcore.studies import Assumptions, Noiseless, Simulation, calibration, regions, run_study
 from oatcore.studies._downloads import PROTEUS
+from oatcore.studies._engine.unit import Work
 from oatcore.studies._placements import placement
 from oatcore.studies.twin import RefinedRepeats, Twin
 
@@ -128,7 +129,8 @@ def test_the_combinations_try_each_open_point_both_ways():
     combinations = [changed for name, changed in changes.items() if name.startswith("combination")]
     for readings in Assumptions().open_points.values():
         (key,) = changes[readings[0]]
-        assert len({changed.get(key) for changed in combinations}) == len(readings) + 1
+        tried = 0 if readings[0] in Assumptions().added_afterwards else len(readings)
+        assert len({changed.get(key) for changed in combinations}) == tried + 1
 
 
 @pytest.fixture(scope="module")
@@ -167,6 +169,30 @@ def test_calibrated_betas_meet_their_rule_by_dense_algebra(results):
         assert found["noisy_mse"][example, 0] == pytest.approx(np.mean((mean - truth) ** 2), rel=0.01)
     assert variance == pytest.approx(np.exp(-8.7), rel=0.35)
     assert absolute["kb"] / absolute["trilinear"] == pytest.approx(100 / 40, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("reading", "transform"),
+    [
+        ("unscaled DFT", np.fft.fft),
+        ("DFT over its length", lambda u: np.fft.fft(u, norm="forward")),
+        ("DFT times the step", lambda u: np.fft.fft(u) * 1e6 / SMALL.sampling_rate),
+    ],
+)
+def test_another_dft_is_the_blobs_fit_to_those_spectra(results, reading, transform):
+    study = replace(results.study, readings=(reading,))
+    found, H = study._units()[reading][0].compute(Work("cpu")), SMALL.projector("kb")
+    matrix, example = H.matrix().astype(np.float64), calibration.example_index("kb")
+    beta = results["default/kb"]["betas"][example] * np.sum(matrix[:, H.grid.central_index] ** 2)
+    spectra = transform(matrix.T.reshape(-1, *H.signal_shape)).reshape(H.grid.size, -1)
+    normal = (spectra.conj() @ spectra.T).real + beta * oat.Penalty(H.grid).apply(np.eye(H.grid.size))
+    clean, plane = SMALL.signals(), oat.sampling_matrix(H.grid, H.basis, SMALL.region_points()["plane"])
+    noises = np.array([oat.add_noise(clean, 0.1, [SMALL.seed, draw, 1]) - clean for draw in range(2)])
+    images = plane @ np.linalg.solve(normal, (spectra.conj() @ transform(noises).reshape(2, -1).T).real)
+    variance, usual = np.mean(images**2), results["default/kb"]["variance"][example, 0]
+    assert found["kb_variance"][example, 0] == pytest.approx(variance, rel=0.1)
+    assert usual != pytest.approx(variance, rel=0.3)
+    assert found["trilinear_betas"] == pytest.approx(results["default/trilinear"]["betas"], rel=0.1)
 
 
 def test_the_twin_drifts_as_a_whole():

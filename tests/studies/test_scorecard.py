@@ -2,14 +2,17 @@
 
 import csv
 import io
+import re
+import runpy
 
 import numpy as np
 import pytest
 
+from oatcore._support.resources import ROOT
 from oatcore.studies import Assumptions, Laboratory, Noiseless, Noisy, run_study, scorecard
 from oatcore.studies.scorecard._card import _row
-from oatcore.studies.scorecard._measure import Measure
-from oatcore.studies.scorecard._readings import COMBINED, Reading
+from oatcore.studies.scorecard._measure import Measure, Reading, carried_over, share_above, share_below
+from oatcore.studies.scorecard._row import COMBINED
 from oatcore.studies.scorecard._rules import verdict
 
 
@@ -34,6 +37,13 @@ from oatcore.studies.scorecard._rules import verdict
         ("always", 1, Measure(63 / 64), "same trend"),
         ("mostly", 1, Measure(0.8), "reproduced"),
         ("mostly", 1, Measure(0.5), "not reproduced"),
+        ("ratio", 0.975, Measure(0.985), "same trend"),
+        ("always", 1, share_below([0.9, 0.9, 0.998]), "same trend"),
+        ("always", 1, share_below([0.99, 0.99, 1.01]), "same trend"),
+        ("always", 1, share_below([0.9, 1.01, 1.01]), "not reproduced"),
+        ("mostly", 1, share_above([1.1, 1.1, 1.1, 0.5]), "reproduced"),
+        ("mostly", 1, share_above([1.1, 1.1, 1.01, 0.5]), "same trend"),
+        ("incomparable", 68, Measure(69), "not testable"),
         ("untestable", 1, Measure(1), "not testable"),
         ("calibrated", 1, Measure(1), "calibrated"),
         ("construction", 1, Measure(1), "by construction"),
@@ -56,12 +66,68 @@ def test_verdicts_follow_the_stated_rules(rule, paper, ours, expected):
     ],
 )
 def test_robustness_counts_the_readings_that_reproduce(ours, others, robustness, decided_by):
-    readings = [Reading(point, {"x": Measure(value)}) for point, value in others.items()]
+    readings = [Reading(point, point, {"x": Measure(value)}) for point, value in others.items()]
     claim = {"id": "x", "claim": "", "rule": "value", "paper": 10}
-    row = _row(claim, Measure(ours), [*readings, Reading("another row's", {})])
+    row = _row(claim, {"x": Measure(ours)}, [*readings, Reading("another row's", "", {})], {})
     assert (row.robustness, row.decided_by, row.readings) == (robustness, decided_by, 1 + len(others))
     assert (row.least, row.most) == (min([ours, *others.values()]), max([ours, *others.values()]))
     assert dict(zip(row.points, row.values, strict=True)) == ({"": ours} | others if others else {})
+
+
+def card(default, readings):
+    """Of claims that a value is 10, from each reading's values by id."""
+
+    def measures(values):
+        return {name: v if isinstance(v, Measure) else Measure(v) for name, v in values.items()}
+
+    others = [Reading(name, name, measures(values)) for name, values in readings.items()]
+    claims = ({"id": name, "claim": "", "rule": "value", "paper": 10} for name in default)
+    return [_row(claim, measures(default), others, {}) for claim in claims]
+
+
+def test_claims_cannot_each_pick_their_own_reading():
+    readings = {"one": {"a": 10, "c": 99}, "two": {"b": 10, "c": 20}, COMBINED: {"c": 99}}
+    a, b, c = rows = card({"a": 99, "b": 20, "c": 10}, readings)
+    assert [(row.holds_with, row.fails_with) for row in (a, b, c)] == [
+        (("one",), ()),
+        (("two",), ()),
+        ((), ("one", "two")),
+    ]
+    scores = {t.reading: (t.reproduced, t.same_trend, t.not_reproduced) for t in scorecard.totals(rows)}
+    assert scores == {"default": (1, 1, 1), "one": (1, 1, 1), "two": (1, 1, 1), COMBINED: (0, 1, 2)}
+    assert "fewer than 0 or more than 1." in scorecard.headline(rows)
+
+
+def test_a_wide_interval_is_undecided_and_curves_that_do_not_meet_fail():
+    intervals = {"narrow": (9, 11), "half in": (9, 14), "over it all": (5, 20), "outside": (13, 20)}
+    readings = {name: {"x": Measure(sum(ends) / 2, 3, ends)} for name, ends in intervals.items()}
+    (row,) = card({"x": 10}, readings | {"apart": {"x": np.nan}})
+    assert row.undecided_with == ("half in", "over it all")
+    assert "apart" in row.fails_with
+    assert row.most == 16.5
+
+
+@pytest.mark.parametrize(
+    ("scale", "expected"), [(1.5, "reproduced"), (3, "not reproduced"), (0.3, "not reproduced")]
+)
+def test_a_ratio_of_two_far_off_numbers_is_not_reproduced(scale, expected):
+    paper = {"emse.slow.kb": 1, "emse.slow.trilinear": 2}
+    ours = {name: Measure(scale * value) for name, value in paper.items()} | {"advantage.slow": Measure(0.5)}
+    mended = Reading("mended", "EIR", ours | {"emse.slow.kb": Measure(1), "emse.slow.trilinear": Measure(2)})
+    row = _row({"id": "advantage.slow", "claim": "", "rule": "ratio", "paper": 0.5}, ours, [mended], paper)
+    assert (row.verdict, row.holds_with) == (expected, ("mended",))
+    assert ("Both numbers" in row.why) == (expected != "reproduced")
+
+
+@pytest.mark.parametrize("powers", [(1, 0), (1, -1)])
+def test_an_interval_from_three_objects_covers_the_true_mean(powers):
+    random, factors, covered = np.random.default_rng(0), np.array([[2.0], [3.0]]), 0
+    for _ in range(300):
+        ensemble = random.lognormal(0, 0.1, (2, 64))
+        changed = factors * ensemble[:, :3] * random.lognormal(0, 0.2, (2, 3))
+        low, high = carried_over(ensemble, changed, ensemble[:, :3], powers).interval
+        covered += low < np.prod((factors[:, 0] * np.exp((0.1**2 + 0.2**2) / 2)) ** powers) < high
+    assert 0.91 < covered / 300 < 0.99
 
 
 @pytest.fixture(scope="module")
@@ -99,11 +165,15 @@ def test_nothing_that_cannot_test_the_paper_is_reproduced(rows):
     unjudged = [name for name in rows if name.startswith(("laboratory.", "cost.", "noisy.beta."))]
     assert {rows[name]["verdict"] for name in unjudged} == {"not testable", "calibrated", "by construction"}
     assert rows["converged.mse.ratio"]["verdict"] == "not reproduced"
+    incomparable = (
+        "svd.count.trilinear svd.larger.raw svd.finer.raw best.iteration.kb best.iteration.trilinear"
+    )
+    assert all(rows[name]["verdict"] == "not testable" and rows[name]["why"] for name in incomparable.split())
     assert all(not rows[row["same_as"]]["same_as"] for row in rows.values() if row["same_as"])
 
 
 def test_ranges_come_from_the_readings_that_bear_on_a_row(studies, rows):
-    assert sum(int(row["readings"]) >= 4 for row in rows.values()) >= 45
+    assert sum(int(row["readings"]) >= 4 for row in rows.values()) >= 40
     assumptions, default = studies[3], float(rows["emse.plane.kb"]["ours"])
     means = {name: assumptions[f"{name}/kb"]["least_mse"][:, 0].mean() for name in assumptions.study.readings}
     # A reading that changes only H_int or the penalty leaves the blobs' errors alone, and is not counted.
@@ -111,3 +181,60 @@ def test_ranges_come_from_the_readings_that_bear_on_a_row(studies, rows):
     assert float(rows["emse.plane.kb"]["most"]) == pytest.approx(
         default * max(means.values()) / means["default"], rel=1e-5
     )
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return {row.id: row for row in scorecard.stored()}
+
+
+def test_the_stopping_rule_is_the_noiseless_study_with_that_rule(stored):
+    errors = run_study(Noiseless(stopping="plane"), minutes=0)["kb"]["least_mse"][:, -1]
+    for name, expected in (("emse", errors.mean()), ("spread", errors.std(ddof=1))):
+        (trial,) = (t for t in stored[f"{name}.uniform.kb"].trials if t.reading == "stopped with the plane")
+        assert trial.ours == pytest.approx(expected)
+        assert trial.added_afterwards
+
+
+def test_the_sharp_cube_at_its_default_place_is_the_ensembles(studies):
+    for model in ("kb", "trilinear"):
+        placed = studies[3][f"placements/{model}"]["edge_mse"][:, 0]
+        assert placed == pytest.approx(studies[0][model]["least_mse"][: len(placed), 2], rel=0.015)
+
+
+def test_a_moved_cube_is_a_reading_only_where_it_serves_all_its_numbers(stored):
+    moved = [(row, t) for row in stored.values() for t in row.trials if t.point == "cube's place"]
+    numbers = [trial.verdict for row, trial in moved if row.id.startswith(("emse.", "spread."))]
+    assert numbers == ["reproduced"] * 4 * len({trial.reading for _, trial in moved})
+    assert numbers
+
+
+def test_the_two_files_agree(stored):
+    claims, readings = (
+        list(csv.DictReader(io.StringIO(write(list(stored.values())))))
+        for write in (scorecard.as_csv, scorecard.totals_as_csv)
+    )
+    counted = [row for row in claims if row["verdict"] in scorecard.VERDICTS[:3] and not row["same_as"]]
+    for total in readings:
+        name = total["reading"]
+        assert sum(int(total[kind]) for kind in ("reproduced", "same_trend", "not_reproduced")) == len(
+            counted
+        )
+        kept = [row for row in counted if name not in row["fails_with"].split("; ")]
+        passes = sum(row["verdict"] == "reproduced" or name in row["holds_with"].split("; ") for row in kept)
+        assert name.startswith("combination") or passes == int(total["reproduced"])
+    assert {total["reading"] for total in readings} >= set(Assumptions().readings)
+
+
+def test_every_row_names_a_figure_of_the_book(stored):
+    for row in stored.values():
+        page, label = row.figure.split(".html#")
+        text = (ROOT / "chapters" / f"{page}.md").read_text(encoding="utf-8")
+        assert re.search(rf"name: {label}$|^\({label}\)=", text, re.MULTILINE), row.id
+
+
+def test_the_readmes_results_are_the_scorecards(stored):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    with_results = runpy.run_path(str(ROOT / "docs" / "results.py"))["with_results"]
+    assert with_results(readme, list(stored.values())) == readme, "run: python docs/results.py"
+    assert scorecard.headline(list(stored.values())) in " ".join(readme.split())

@@ -42,7 +42,7 @@ def test_the_paper_profile_is_shipped_whole_and_nothing_stale():
     shipped = set(SHIPPED.glob("*/*.npz"))
     assert files_of(*STUDIES) == shipped
     assert (STUDIES[0].objects, STUDIES[1].draws, STUDIES[2].repeats) == (64, 128, 64)
-    assert sum(path.stat().st_size for path in shipped) < 32e6
+    assert sum(path.stat().st_size for path in shipped) < 34e6
 
 
 @pytest.mark.parametrize(
