@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from oatcore.studies.scorecard._places import CUBES_PLACE
 from oatcore.studies.scorecard._row import Row
 from oatcore.studies.scorecard._totals import totals
-from oatcore.studies.trade_off import side
+from oatcore.studies.trade_off import TIE, side
 
 
 def headline(rows: Sequence[Row]) -> str:
@@ -44,8 +44,9 @@ def summary(rows: Sequence[Row]) -> list[str]:
     list of str
         A short paragraph each for the plane without noise, the sharp edge, and the plane with noise.
     """
-    names = "advantage.plane", "advantage.edge", "noisy.mse.ratio", "noisy.variance.ratio"
-    plane, edge, mse, variance = (next(row for row in rows if row.id == name) for name in names)
+    by_id = {row.id: row for row in rows}
+    plane, edge = by_id["advantage.plane"], by_id["advantage.edge"]
+    mse, variance, order = (by_id[f"noisy.{name}"] for name in ("mse.ratio", "variance.ratio", "order.plane"))
     return [
         f"Without noise, the blobs' least error in the paper's plane is {plane.ours:.0%} of the trilinear "
         f"model's (the paper: {plane.paper:.0%}). They lead in {_leads(plane)} readings that bear on it.",
@@ -53,7 +54,9 @@ def summary(rows: Sequence[Row]) -> list[str]:
         f"{_leads(edge)}.",
         f"With noise, at the paper's ratio of penalties, they have {mse.ours:.0%} of its error and "
         f"{variance.ours:.0%} of its variance (the paper: {mse.paper:.0%} and {variance.paper:.0%}). They "
-        f"lead in error in {_leads(mse)} readings, and in variance in {_leads(variance)}.",
+        f"lead in error in {_leads(mse)} readings, and in variance in {_leads(variance)}. "
+        f"Compared at equal variance, by default they lead by {TIE:.0%} or more at "
+        f"{order.ours * order.samples:.0f} of {order.samples} levels.",
     ]
 
 
