@@ -13,7 +13,7 @@ def test_a_run_that_ends_before_the_least_error_claims_no_rise(tmp_path):
 
     for default_claim in ("artefacts have grown", "is least at iteration", "dominated by the sharp edges"):
         assert default_claim not in prose
-    assert "This run does not show the plane's error rising for both models." in prose
+    assert "This run does not show the error in the plane rising for both models." in prose
     assert prose.count("is still falling when the run ends, at iteration 8") == 2
     assert "4 of the 4 runs met the cap first. Their errors may not yet be the least." in prose
     assert "run with band-limited data" in prose
