@@ -51,7 +51,9 @@ def plot_ranges(
         if not is_open[0]:
             (marks["Our default"],) = axes.plot(values[0], row, "o", color=COLOURS["kb"], mec="white", ms=9)
         if doubtful.size:
-            (marks["Not converged"],) = axes.plot(doubtful, [row + 0.38] * doubtful.size, "x", color="grey", ms=6)
+            (marks["Not converged"],) = axes.plot(
+                doubtful, [row + 0.38] * doubtful.size, "x", color="grey", ms=6
+            )
         if paper is not None:
             (marks["The paper"],) = axes.plot(
                 paper, row, "*", color="black", mec="white", mew=0.5, markersize=13

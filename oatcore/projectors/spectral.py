@@ -66,9 +66,5 @@ class SpectralProjector(Projector):
             return array.astype(np.result_type(array.dtype, np.complex64))
         return getattr(xp.fft, direction)(array, norm="ortho")
 
-    def _matmat(self, columns: NDArray) -> NDArray:
-        real = super()._matmat(columns.real)
-        return real + 1j * super()._matmat(columns.imag) if np.iscomplexobj(columns) else real
-
     def _rmatmat(self, columns: NDArray) -> NDArray:
         return super()._rmatmat(columns) + 1j * super()._rmatmat(-1j * columns)

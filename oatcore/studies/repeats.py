@@ -206,14 +206,7 @@ class _Recorded(Ensemble):
         return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
 
     def iteration_seconds(self, model: str, refinement: int = 1) -> float:
-        if (key := (model, refinement)) not in self._seconds:
-            self._seconds[key] = model_of(model).plan(self.files.scans[0].scanner, self.grid(*key)).seconds
-        return self._seconds[key]
-
-    @cached_property
-    def _seconds(self) -> dict[tuple[str, int], float]:
-        """The progress bar asks for them at every iteration."""
-        return {}
+        return model_of(model).plan(self.files.scans[0].scanner, self.grid(model, refinement)).seconds
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.view.points()

@@ -13,7 +13,7 @@ from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.phantom import Phantom, Sphere
-from oatcore.projectors import ANALYTIC_TENTS, Model, Projector, make_projector, model_of
+from oatcore.projectors import ANALYTIC_TENTS, Projector, make_projector, model_of
 from oatcore.scanner import Scanner
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import optional
@@ -190,12 +190,6 @@ def _spectra(twin: Twin, shift: tuple[float, ...]) -> NDArray[np.complex64]:
     return fft.rfft(signals.reshape(twin.views, -1, twin.samples))
 
 
-@lru_cache
-def _iteration_seconds(model: Model, twin: Twin, grid: Grid) -> float:
-    """The progress bar asks for them at every iteration."""
-    return model.plan(twin.scanner, grid).seconds
-
-
 @dataclass(frozen=True)
 class TwinRepeats(Ensemble):
     """A twin's scans, as the ensemble of a sweep.
@@ -220,7 +214,7 @@ class TwinRepeats(Ensemble):
         return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
 
     def iteration_seconds(self, model: str) -> float:
-        return _iteration_seconds(model_of(model), self.twin, self.twin.grid(model))
+        return model_of(model).plan(self.twin.scanner, self.twin.grid(model)).seconds
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.twin.view.points()
@@ -266,7 +260,7 @@ class RefinedRepeats(TwinRepeats):
         )
 
     def iteration_seconds(self, model: str) -> float:
-        return _iteration_seconds(ANALYTIC_TENTS, self.twin, self._grid)
+        return ANALYTIC_TENTS.plan(self.twin.scanner, self._grid).seconds
 
 
 @dataclass(frozen=True)

@@ -73,12 +73,13 @@ def run_units(
         shelf.own.mkdir(parents=True, exist_ok=True)
     entries: dict[Unit, Entry] = {}
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} so far, {remaining} left]"
-    total = sum(unit.cost for unit in units)
+    costs = {unit: unit.cost for unit in units}
+    total = sum(costs.values())
     with tqdm(total=total, disable=not progress, bar_format=layout, smoothing=0, mininterval=1) as bar:
 
         def report(unit: Unit, fraction: float) -> None:
             bar.set_description_str(f"{len(entries)} of {len(units)} units, {unit.label}", refresh=False)
-            bar.update(min(total, sum(done.cost for done in entries) + fraction * unit.cost) - bar.n)
+            bar.update(min(total, sum(costs[done] for done in entries) + fraction * costs[unit]) - bar.n)
 
         runs = (
             _on_cluster(units, shelf, device, scheduler) if scheduler else _here(units, shelf, device, report)
