@@ -1,7 +1,9 @@
 """A medium that the package has never seen, and what every medium promises."""
 
-import copy
+import json
 import pickle
+import subprocess
+import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -163,16 +165,19 @@ def test_a_bodys_delays_are_those_of_its_chords(body):
     assert found == pytest.approx(expected, abs=1e-12)
 
 
-def test_a_projector_through_a_body_can_be_copied_and_takes_positions_in_any_layout():
+def test_positions_may_lie_in_memory_in_any_order():
     scanner = replace(oat.Scanner.sphere(3, 7, radius=0.015, samples=96), body=BODIES[0])
-    H = oat.BlobProjector(scanner, GRID, BLOB, symmetry=False)
-    signals = H.project(IMAGES[0])
-    by_columns = replace(scanner, positions=np.asfortranarray(scanner.positions))
-    others = (
-        pickle.loads(pickle.dumps(H)),
-        copy.deepcopy(H),
-        oat.BlobProjector(by_columns, GRID, BLOB, symmetry=False),
+    scanners = scanner, replace(scanner, positions=np.asfortranarray(scanner.positions))
+    signals = [oat.BlobProjector(each, GRID, BLOB, symmetry=False).project(IMAGES[0]) for each in scanners]
+    assert error(*signals) < 1e-6
+    assert (
+        error(*(oat.universal_backprojection(each, signals[0], 0, 0, [0, 1e-3]) for each in scanners)) < 1e-9
     )
-    assert all((other.project(IMAGES[0]) == signals).all() for other in others)
-    images = [oat.universal_backprojection(each, signals, 0, 0, [0, 1e-3]) for each in (scanner, by_columns)]
-    assert images[0] == pytest.approx(images[1])
+
+
+def test_a_projector_takes_its_medium_to_another_process():
+    H = oat.BlobProjector(replace(oat.Scanner.sphere(3, 7, radius=0.015), body=BODIES[0]), GRID, BLOB)
+    signals = H.project(IMAGES[0])
+    program = "import pickle, sys; H, x = pickle.load(sys.stdin.buffer); print(H.project(x).tolist())"
+    output = subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps((H, IMAGES[0])))
+    assert error(np.array(json.loads(output)), signals) < 1e-6

@@ -1,4 +1,7 @@
-"""Projects on random and absurd geometries. ``test_boundary`` runs it with Numba's bounds checks on."""
+"""Projects on random and absurd geometries. ``test_boundary`` runs it with Numba's bounds checks on.
+
+python fuzz.py SEEDS [KIND ...]
+"""
 
 import sys
 from collections import Counter
@@ -91,6 +94,8 @@ if __name__ == "__main__":
         try:
             with np.errstate(all="ignore"):
                 kind, *geometry = problem(random)
+            if kind not in (sys.argv[2:] or KINDS):
+                continue
             method, result = KINDS[kind](*geometry, random)
         except oat.InputError:
             method = "refused"

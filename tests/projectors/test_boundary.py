@@ -6,6 +6,8 @@ import os
 import pickle
 import subprocess
 import sys
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,10 +29,15 @@ def checked(tmp_path):
 
 
 def test_random_geometries_stay_in_bounds_or_are_refused(checked):
-    run = checked(Path(__file__).with_name("fuzz.py"), "200")
-    # An error in a medium's delay function is printed, and cannot be raised.
-    assert run.returncode == 0 and "IndexError" not in run.stderr, run.stderr[-2000:]
-    outcomes = ast.literal_eval(run.stdout)
+    # Most of the time is compiling, which two processes share by taking unlike kernels.
+    shares = ("points", "backprojection"), ("columns", "band", "rays")
+    with ThreadPoolExecutor() as pool:
+        runs = pool.map(lambda kinds: checked(Path(__file__).with_name("fuzz.py"), "200", *kinds), shares)
+    outcomes = Counter()
+    for run in runs:
+        # An error in a medium's delay function is printed, and cannot be raised.
+        assert run.returncode == 0 and "IndexError" not in run.stderr, run.stderr[-2000:]
+        outcomes.update(ast.literal_eval(run.stdout))
     assert len(outcomes) == 6 and min(outcomes.values()) >= 5
 
 

@@ -1,5 +1,8 @@
 """The kernels compile for real GPUs. NVRTC needs none, and refuses a kernel with too much shared memory."""
 
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -34,13 +37,25 @@ def compiled(nvrtc, source, options):
         nvrtc.destroyProgram(program)
 
 
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_90"])
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("width", runtime.WIDTHS)
-def test_every_variant_compiles_without_a_warning(nvrtc, architecture, dtype, width):
-    options = f"-arch={architecture}", *runtime.options(np.dtype(dtype), width)
-    warnings = [f"--ptxas-options=--warn-on-{what}" for what in ("spills", "local-memory-usage")]
-    binary, log = compiled(nvrtc, runtime.source(), [*options, *warnings])
+VARIANTS = list(itertools.product(["sm_75", "sm_90"], ["float32", "float64"], runtime.WIDTHS))
+
+
+@pytest.fixture(scope="module")
+def builds(nvrtc):
+    """Of all variants side by side, as NVRTC releases the interpreter lock."""
+
+    def build(architecture, dtype, width):
+        options = f"-arch={architecture}", *runtime.options(np.dtype(dtype), width)
+        warnings = [f"--ptxas-options=--warn-on-{what}" for what in ("spills", "local-memory-usage")]
+        return compiled(nvrtc, runtime.source(), [*options, *warnings])
+
+    with ThreadPoolExecutor(4) as pool:
+        return {variant: pool.submit(build, *variant) for variant in VARIANTS}
+
+
+@pytest.mark.parametrize(("architecture", "dtype", "width"), VARIANTS)
+def test_every_variant_compiles_without_a_warning(builds, architecture, dtype, width):
+    binary, log = builds[architecture, dtype, width].result()
     assert not log.strip("\0\n ")
     names = kernel_names(runtime.source())
     assert len(names) == 8 and all(f".text.{name}\0".encode() in binary for name in names)
