@@ -101,11 +101,7 @@ IMAGE = np.arange(24.0).reshape(2, 3, 4)
         ("a.npz", lambda _: IMAGE),
         ("a.h5", lambda path: dataset(path, "image")),
         ("a.nii", lambda path: nibabel.load(path, mmap=False).get_fdata()),
-        pytest.param(
-            "a.nii.gz",
-            lambda _: IMAGE,
-            marks=pytest.mark.xfail(strict=True, reason="the reader stops short of gzip's checksum"),
-        ),
+        ("a.nii.gz", lambda _: IMAGE),
     ],
 )
 def test_damaged_volumes(tmp_path, name, held):

@@ -1,5 +1,6 @@
 """Volumes, and series of them, as NIfTI-1 files."""
 
+import gzip
 import json
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,11 @@ def read_nifti(path: Path) -> tuple[Variable, dict[str, Any]]:
     """The image, with any frames and wavelengths first, and the record with the axes."""
     import nibabel
 
+    if path.suffix.lower() == ".gz":
+        # nibabel stops at the values that it needs, and gzip checks its sum only at the end.
+        with gzip.open(path) as stream:
+            while stream.read(1 << 20):
+                pass
     image = nibabel.Nifti1Image.from_filename(path, mmap=False)
     ours = [e.get_content() for e in image.header.extensions]
     ours = [content for content in ours if isinstance(content, bytes) and VERSION_KEY.encode() in content]
