@@ -26,7 +26,7 @@ def draw_scanner(
     scanner : Scanner
         Each detector is a dot.
     phantom : Phantom
-        Its spheres are drawn without their blur.
+        Its spheres are drawn without their blur, and its tubes as lines.
     highlight : slice, optional
         Detectors to draw larger and in another colour, by default none.
 
@@ -40,6 +40,8 @@ def draw_scanner(
     axes.scatter(*positions.T, s=0.6, color=PALETTE[3], linewidths=0, depthshade=False)
     for sphere in phantom.spheres:
         axes.plot_surface(*(1e3 * _surface(sphere.centre, sphere.radius)), color=PALETTE[2], linewidth=0)
+    for tube in phantom.tubes:
+        axes.plot(*(1e3 * np.transpose([tube.start, tube.end])), color=PALETTE[2])
     if highlight:
         axes.scatter(*positions[highlight].T, s=6, color=PALETTE[5], linewidths=0, depthshade=False)
     ticks = (-50, 0, 50)

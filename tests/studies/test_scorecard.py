@@ -205,8 +205,10 @@ def test_the_sharp_cube_at_its_default_place_is_the_ensembles(studies):
 def test_a_moved_cube_is_a_reading_only_where_it_serves_all_its_numbers(stored):
     moved = [(row, t) for row in stored.values() for t in row.trials if t.point == "cube's place"]
     numbers = [trial.verdict for row, trial in moved if row.id.startswith(("emse.", "spread."))]
-    assert numbers == ["reproduced"] * 4 * len({trial.reading for _, trial in moved})
-    assert numbers
+    assert set(numbers) == {"reproduced"}
+    # The placements' objects reproduce this one at the default place too, though the ensemble does not.
+    assert stored["spread.edge.trilinear"].verdict != "reproduced"
+    assert "spread.edge.trilinear" not in {row.id for row, _ in moved}
 
 
 def test_the_two_files_agree(stored):

@@ -69,7 +69,8 @@ def score(
     changed = {name: measure for name, measure in against_truth.items() if measure != measures[name]}
     readings = [*_readings.of_threshold(spectra), Reading("the twin's truth", "reference", changed)]
     if assumptions:
-        readings += [*_readings.of_assumptions(assumptions, noiseless, noisy), *_places.serving(assumptions)]
+        readings += _readings.of_assumptions(assumptions, noiseless, noisy)
+        readings += _places.serving(assumptions, measures)
     paper = paper_values()
     return [_row(claim, measures, readings, paper) for claim in claims()]
 

@@ -1,6 +1,6 @@
 """Whether some other place for a cube explains its row of Table II."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from oatcore.projectors import MODELS
 from oatcore.studies._placements import UNPINNED
 from oatcore.studies.running import Results
 from oatcore.studies.scorecard._claims import paper_values
-from oatcore.studies.scorecard._measure import Reading
+from oatcore.studies.scorecard._measure import Measure, Reading
 from oatcore.studies.scorecard._noiseless import refutation, table_cells
 from oatcore.studies.scorecard._rules import REPRODUCED, verdict
 
@@ -46,12 +46,19 @@ def reproduced_by_place(assumptions: Results) -> dict[str, NDArray[np.int_]]:
     }
 
 
-def serving(assumptions: Results) -> Iterator[Reading]:
+def serving(assumptions: Results, default: Mapping[str, Measure]) -> Iterator[Reading]:
     """A moved cube is a reading only where that one place reproduces all four of its numbers."""
-    errors = _errors(assumptions)
+    errors, paper = _errors(assumptions), paper_values()
     for cube, counts in reproduced_by_place(assumptions).items():
         for place in filter(None, np.flatnonzero(counts == len(_NUMBERS))):
             cells = table_cells(cube, *errors[cube][place]) | refutation(cube, *errors[cube][place])
+            # Where these few objects change a verdict even at the default place, moving is not to thank.
+            unmoved = table_cells(cube, *errors[cube][0], random=False)
+            for name in (number.format(cube) for number in _NUMBERS):
+                if verdict("value", paper[name], unmoved[name]) != verdict(
+                    "value", paper[name], default[name]
+                ):
+                    del cells[name]
             yield Reading(f"{cube} cube at place {place}", CUBES_PLACE, cells, added_afterwards=True)
 
 

@@ -47,6 +47,9 @@ def summary(rows: Sequence[Row]) -> list[str]:
     by_id = {row.id: row for row in rows}
     plane, edge = by_id["advantage.plane"], by_id["advantage.edge"]
     mse, variance, order = (by_id[f"noisy.{name}"] for name in ("mse.ratio", "variance.ratio", "order.plane"))
+    at_equal_variance = (
+        f"reaches {TIE:.0%} over {order.ours:.0%} of the range" if order.ours else f"never reaches {TIE:.0%}"
+    )
     return [
         f"Without noise, the blobs' least error in the paper's plane is {plane.ours:.0%} of the trilinear "
         f"model's (the paper: {plane.paper:.0%}). They lead in {_leads(plane)} readings that bear on it.",
@@ -55,8 +58,7 @@ def summary(rows: Sequence[Row]) -> list[str]:
         f"With noise, at the paper's ratio of penalties, they have {mse.ours:.0%} of its error and "
         f"{variance.ours:.0%} of its variance (the paper: {mse.paper:.0%} and {variance.paper:.0%}). They "
         f"lead in error in {_leads(mse)} readings, and in variance in {_leads(variance)}. "
-        f"Compared at equal variance, by default they lead by {TIE:.0%} or more at "
-        f"{order.ours * order.samples:.0f} of {order.samples} levels.",
+        f"At equal variance, in the default reading, their lead {at_equal_variance}.",
     ]
 
 
