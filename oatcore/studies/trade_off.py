@@ -69,7 +69,7 @@ def at_equal_variance(first: Curve, second: Curve, levels: int = 8) -> NDArray[n
     if not 0 < low < high:
         return np.zeros(0)
     shared = np.linspace(np.log(low), np.log(high), levels)
-    a, b = (_lower_envelope(*np.log(curve), shared) for curve in (first, second))
+    a, b = (_lower_envelope(np.log(v), np.log(e), shared) for v, e in (first, second))
     return np.exp(a - b)
 
 

@@ -118,9 +118,10 @@ def _row(
         )
 
     ours = default[name]
-    is_judged = rule not in UNJUDGED and not np.isnan(ours.value)
+    if rule not in UNJUDGED and not np.isnan(ours.value):
+        claim = claim | {"why": why(rule, ours, under(default))}
     row = Row(
-        **claim | {"why": why(rule, ours, under(default)) if is_judged else claim.get("why", "")},
+        **claim,
         ours=ours.value,
         interval=ours.interval,
         samples=ours.samples,

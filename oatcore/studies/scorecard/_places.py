@@ -55,9 +55,8 @@ def serving(assumptions: Results, default: Mapping[str, Measure]) -> Iterator[Re
             # Where these few objects change a verdict even at the default place, moving is not to thank.
             unmoved = table_cells(cube, *errors[cube][0], random=False)
             for name in (number.format(cube) for number in _NUMBERS):
-                if verdict("value", paper[name], unmoved[name]) != verdict(
-                    "value", paper[name], default[name]
-                ):
+                few, whole = (verdict("value", paper[name], found[name]) for found in (unmoved, default))
+                if few != whole:
                     del cells[name]
             yield Reading(f"{cube} cube at place {place}", CUBES_PLACE, cells, added_afterwards=True)
 

@@ -93,7 +93,7 @@ def _table(noiseless: Results, runs: list[Arrays], usual: list[Arrays]) -> dict[
         np.array([run["least_mse"] for run in pair])
         for pair in ([noiseless[model] for model in MODELS], runs, usual)
     ]
-    found = {}
+    found: dict[str, Measure] = {}
     for index, region in enumerate(REGIONS):
         ensemble, changed, before = (part[..., index] for part in errors)
         powers = {
