@@ -99,8 +99,10 @@ def _other_readings(row: Row) -> Iterator[str]:
 
     if differing:
         yield f"<div><i>{verb}</i> {named(differing)}</div>"
-    if agreeing:
-        count = f"{'all ' * (not differing and len(agreeing) > 1)}{len(agreeing)}"
+    if len(agreeing) == 1:
+        yield f"<div><i>{same_verb}</i> {named(agreeing)}</div>"
+    elif agreeing:
+        count = f"{'all ' * (not differing)}{len(agreeing)}"
         yield f"<details><summary><i>{same_verb}</i> {count}</summary>{named(agreeing)}</details>"
 
 

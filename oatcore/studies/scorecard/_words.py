@@ -54,11 +54,12 @@ def summary(rows: Sequence[Row]) -> list[str]:
         f"Without noise, the blobs' least error in the paper's plane is {plane.ours:.0%} of the trilinear "
         f"model's (the paper: {plane.paper:.0%}). They lead in {_leads(plane)} readings that bear on it.",
         f"At a sharp edge it is {edge.ours:.0%} (the paper: {edge.paper:.0%}), and they lead in "
-        f"{_leads(edge)}.",
+        f"{_leads(edge)}." + " It depends on where that region lies, too." * (CUBES_PLACE in edge.decided_by),
         f"With noise, at the paper's ratio of penalties, they have {mse.ours:.0%} of its error and "
         f"{variance.ours:.0%} of its variance (the paper: {mse.paper:.0%} and {variance.paper:.0%}). They "
         f"lead in error in {_leads(mse)} readings, and in variance in {_leads(variance)}. "
-        f"At equal variance, in the default reading, their lead {at_equal_variance}.",
+        f"Let each model take its best penalty for a given limit on the variance, and by default their "
+        f"lead in error {at_equal_variance}.",
     ]
 
 
