@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,12 @@ def count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def boolean(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return value
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
@@ -77,3 +83,8 @@ def assign(instance: object, **checked: object) -> None:
     """Put checked values on a frozen dataclass from its ``__post_init__``."""
     for name, value in checked.items():
         object.__setattr__(instance, name, value)
+
+
+def fields(instance: object, check: Callable[..., object], names: str, **options: int) -> None:
+    """``assign`` for fields that a message calls by their own ``names``, which are separated by spaces."""
+    assign(instance, **{name: check(name, getattr(instance, name), **options) for name in names.split()})

@@ -142,26 +142,15 @@ class Assumptions(Study):
     placed_iterations: int = 150
 
     def __post_init__(self) -> None:
-        names = [
-            "objects",
-            "iterations",
-            "patience",
-            "long_iterations",
-            "draws",
-            "placements",
-            "placed_iterations",
-        ]
-        checks.assign(self, **{name: checks.count(name, getattr(self, name)) for name in names})
+        checks.fields(self, checks.count, "objects iterations patience long_iterations")
+        checks.fields(self, checks.count, "draws placements placed_iterations")
+        checks.fields(self, checks.count, "placed_objects", least=2)
+        checks.fields(self, checks.positive, "noise")
         readings = self.readings.split(",") if isinstance(self.readings, str) else self.readings
         if not isinstance(readings, Sequence):
             raise InputError(f"readings must be a list of names, not {readings!r}")
         chosen = {"default", *(checks.one_of("a reading", str(name).strip(), _READINGS) for name in readings)}
-        checks.assign(
-            self,
-            readings=tuple(name for name in _READINGS if name in chosen),
-            noise=checks.positive("noise", self.noise),
-            placed_objects=checks.count("placed_objects", self.placed_objects, least=2),
-        )
+        checks.assign(self, readings=tuple(name for name in _READINGS if name in chosen))
 
     @property
     def changes(self) -> dict[str, dict[str, Any]]:

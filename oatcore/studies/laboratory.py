@@ -57,8 +57,8 @@ class Laboratory(Study):
     refinement: int = 4
 
     def __post_init__(self) -> None:
-        checks.assign(self, repeats=checks.count("repeats", self.repeats, least=2))
-        checks.assign(self, refinement=checks.count("refinement", self.refinement))
+        checks.fields(self, checks.count, "repeats", least=2)
+        checks.fields(self, checks.count, "refinement")
 
     @property
     def view(self) -> View:

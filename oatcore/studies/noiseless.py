@@ -65,14 +65,9 @@ class Noiseless(Study):
     stopping: str = "region"
 
     def __post_init__(self) -> None:
-        checks.assign(
-            self,
-            objects=checks.count("objects", self.objects, least=2),
-            iterations=checks.count("iterations", self.iterations),
-            patience=checks.count("patience", self.patience),
-            long_iterations=checks.count("long_iterations", self.long_iterations),
-            tolerance=checked_tolerance("tolerance", self.tolerance),
-        )
+        checks.fields(self, checks.count, "objects", least=2)
+        checks.fields(self, checks.count, "iterations patience long_iterations")
+        checks.fields(self, checked_tolerance, "tolerance")
         checks.one_of("stopping", self.stopping, ("region", "plane"))
 
     @classmethod

@@ -67,12 +67,9 @@ class Noisy(Study):
         betas = checks.frozen_array("paper_betas", self.paper_betas)
         if betas.shape not in ((0,), (2,)) or (betas <= 0).any():
             raise InputError(f"paper_betas must be two positive numbers, or none, not {self.paper_betas!r}")
-        checks.assign(
-            self,
-            paper_betas=tuple(betas.tolist()),
-            draws=checks.count("draws", self.draws, least=2),
-            noise=checks.positive("noise", self.noise),
-        )
+        checks.assign(self, paper_betas=tuple(betas.tolist()))
+        checks.fields(self, checks.count, "draws", least=2)
+        checks.fields(self, checks.positive, "noise")
 
     @property
     def picture_axis(self) -> NDArray[np.float64]:

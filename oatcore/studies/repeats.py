@@ -87,14 +87,10 @@ class Repeats(Study):
     sweep: Sweep = field(default_factory=lambda: Sweep(_BETAS, _BETAS))
 
     def __post_init__(self) -> None:
-        checks.assign(
-            self,
-            path=str(self.path),
-            refinement=checks.count("refinement", self.refinement),
-            reference_beta=checks.positive("reference_beta", self.reference_beta),
-        )
-        if not isinstance(self.baseline, bool):
-            raise InputError(f"baseline must be true or false, not {self.baseline!r}")
+        checks.assign(self, path=str(self.path))
+        checks.fields(self, checks.count, "refinement")
+        checks.fields(self, checks.positive, "reference_beta")
+        checks.fields(self, checks.boolean, "baseline")
         if not isinstance(self.reading, Mapping) or not all(
             isinstance(value, str | int | float) for value in self.reading.values()
         ):

@@ -136,26 +136,19 @@ class Simulation:
 
     def __post_init__(self) -> None:
         # Checked values have one type each, so that 2 and 2.0 name the same stored unit.
-        for check, names in (
-            (checks.count, "latitudes longitudes samples"),
-            (
-                checks.positive,
-                "sampling_rate sound_speed eir_centre eir_width spacing patch cell_size blob_radius",
-            ),
-            (checks.non_negative, "gamma order latitude_offset"),
-        ):
-            checks.assign(self, **{name: check(name, getattr(self, name)) for name in names.split()})
+        checks.fields(self, checks.count, "latitudes longitudes samples")
+        checks.fields(self, checks.positive, "sampling_rate sound_speed eir_centre eir_width")
+        checks.fields(self, checks.positive, "spacing patch cell_size blob_radius")
+        checks.fields(self, checks.non_negative, "gamma order latitude_offset")
+        checks.fields(self, checks.count, "display_points", least=32)
+        checks.fields(self, checks.count, "seed", least=0)
+        checks.fields(self, checks.boolean, "band_limited shift_blobs shift_voxels")
         checks.assign(
             self,
             start_time=None if self.start_time is None else checks.finite("start_time", self.start_time),
             eir_dc=None if self.eir_dc is None else checks.non_negative("eir_dc", self.eir_dc),
-            display_points=checks.count("display_points", self.display_points, least=32),
-            seed=checks.count("seed", self.seed, least=0),
             rois=regions.checked_anchors(self.rois),
         )
-        for name in ("band_limited", "shift_blobs", "shift_voxels"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
         checks.one_of("difference", self.difference, ("central", "forward"))
         if isinstance(self.eir, os.PathLike):
             checks.assign(self, eir=os.fspath(self.eir))

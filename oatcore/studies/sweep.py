@@ -49,14 +49,9 @@ class Sweep:
     neighbour_shells: int = 1
 
     def __post_init__(self) -> None:
-        checks.assign(
-            self,
-            kb_betas=_checked_betas("kb_betas", self.kb_betas),
-            trilinear_betas=_checked_betas("trilinear_betas", self.trilinear_betas),
-            mean_tolerance=checked_tolerance("mean_tolerance", self.mean_tolerance),
-            tolerance=checked_tolerance("tolerance", self.tolerance),
-            neighbour_shells=checked_shells(self.neighbour_shells),
-        )
+        checks.fields(self, _checked_betas, "kb_betas trilinear_betas")
+        checks.fields(self, checked_tolerance, "mean_tolerance tolerance")
+        checks.assign(self, neighbour_shells=checked_shells(self.neighbour_shells))
 
     def _betas(self, model: str) -> tuple[float, ...]:
         return self.kb_betas if model == "kb" else self.trilinear_betas

@@ -92,16 +92,12 @@ class Twin:
     position_drift: float = optional(0.0)
 
     def __post_init__(self) -> None:
-        for check, names in (
-            (checks.count, "elements views samples"),
-            (
-                checks.positive,
-                "sampling_rate sound_speed eir_centre eir_width spacing cell_size display_spacing",
-            ),
-            (checks.non_negative, "noise energy_jitter trigger_jitter energy_drift position_drift"),
-        ):
-            checks.assign(self, **{name: check(name, getattr(self, name)) for name in names.split()})
-        checks.assign(self, seed=checks.count("seed", self.seed, least=0))
+        checks.fields(self, checks.count, "elements views samples")
+        checks.fields(self, checks.positive, "sampling_rate sound_speed eir_centre eir_width")
+        checks.fields(self, checks.positive, "spacing cell_size display_spacing")
+        checks.fields(self, checks.non_negative, "noise energy_jitter trigger_jitter")
+        checks.fields(self, checks.non_negative, "energy_drift position_drift")
+        checks.fields(self, checks.count, "seed", least=0)
         for name in ("spacing", "cell_size", "display_spacing", "position_drift"):
             if getattr(self, name) > SIDES[0] / 2:
                 raise InputError(

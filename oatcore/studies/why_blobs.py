@@ -50,12 +50,7 @@ class WhyBlobs(Study):
     long_iterations: int = 1782
 
     def __post_init__(self) -> None:
-        checks.assign(
-            self,
-            iterations=checks.count("iterations", self.iterations),
-            patience=checks.count("patience", self.patience),
-            long_iterations=checks.count("long_iterations", self.long_iterations),
-        )
+        checks.fields(self, checks.count, "iterations patience long_iterations")
 
     @property
     def variants(self) -> dict[str, Simulation]:
