@@ -1,7 +1,7 @@
 """The paper's ensemble of objects with noiseless data (its Figs. 6 to 9 and Table II)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -79,15 +79,13 @@ class Noiseless(Study):
         return cls(objects=2, iterations=90, long_iterations=120)
 
     def _units(self) -> dict[str, list[Unit]]:
-        return {model: self._units_of(model, self.simulation._for(model)) for model in MODELS}
-
-    def _units_of(self, model: str, simulation: Simulation) -> list[Unit]:
-        long = Descent(simulation, model, 0, self.long_iterations, self.tolerance, planes="all")
-        short = [
-            Descent(simulation, model, j, self.iterations, patience=self.patience)
-            for j in range(self.objects)
-        ]
-        return [long, *short]
+        units: dict[str, list[Unit]] = {}
+        for model in MODELS:
+            simulation = self.simulation._for(model)
+            long = Descent(simulation, model, 0, self.long_iterations, self.tolerance, planes="all")
+            short = Descent(simulation, model, 0, self.iterations, patience=self.patience)
+            units[model] = [long, *(replace(short, realisation=j) for j in range(self.objects))]
+        return units
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
         return {model: self._results_of(model, parts[model]) for model in MODELS}

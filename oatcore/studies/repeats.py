@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,10 +107,6 @@ class Repeats(Study):
     def view(self) -> View:
         """The plane, the line and the ROIs at which images are scored."""
         return self._ensemble.view
-
-    @classmethod
-    def _quick(cls) -> Self:
-        return cls()
 
     @cached_property
     def _ensemble(self) -> "_Recorded":

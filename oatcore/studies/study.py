@@ -22,8 +22,8 @@ class Study(ABC):
     name: ClassVar[str]
 
     @classmethod
-    @abstractmethod
-    def _quick(cls) -> Self: ...
+    def _quick(cls) -> Self:
+        return cls()
 
     @classmethod
     def _class(cls) -> Self:

@@ -89,27 +89,17 @@ class WhyBlobs(Study):
 
     def _units(self) -> dict[str, list[Unit]]:
         variants = self.variants
-        short: dict[str, list[Unit]] = {
-            name: [
-                Descent(
-                    simulation, name.split("/")[1], 0, self.iterations, patience=self.patience, planes="best"
-                )
+        units: dict[str, list[Unit]] = {}
+        for name, simulation in variants.items():
+            model = name.split("/")[1]
+            units[name] = [
+                Descent(simulation, model, 0, self.iterations, patience=self.patience, planes="best")
             ]
-            for name, simulation in variants.items()
-        }
-        return short | {
-            f"{change}/long": [
-                Descent(
-                    variants[f"{change}/kb"],
-                    "kb",
-                    0,
-                    self.long_iterations,
-                    Noiseless.tolerance,
-                    planes="best",
-                )
-            ]
-            for change in _RUN_LONG
-        }
+        for change in _RUN_LONG:
+            simulation = variants[f"{change}/kb"]
+            long = Descent(simulation, "kb", 0, self.long_iterations, Noiseless.tolerance, planes="best")
+            units[f"{change}/long"] = [long]
+        return units
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
         return {name: part | {"least_mse": part["mse"].min(axis=0)} for name, (part,) in parts.items()}

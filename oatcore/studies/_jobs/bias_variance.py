@@ -118,7 +118,8 @@ class _OverBetas(Unit):
     _: KW_ONLY
     neighbour_shells: int = optional(1)
 
-    def _sweep_cost(self) -> float:
+    @property
+    def cost(self) -> float:
         iterations = _ITERATIONS_PER_DIGIT * -np.log10(self.tolerance)
         return iterations * _OVERHEAD * self.ensemble.iteration_seconds(self.model)
 
@@ -153,10 +154,6 @@ class MeanSweep(_OverBetas):
     def label(self) -> str:
         return f"{self.model}-mean"
 
-    @property
-    def cost(self) -> float:
-        return self._sweep_cost()
-
     def compute(self, work: Work) -> Arrays:
         projector, regions = self._prepare(work)
         solution = self._solve(projector, self.ensemble.mean_signals())
@@ -190,7 +187,7 @@ class DeviationSweep(_OverBetas):
 
     @property
     def cost(self) -> float:
-        return (self.stop - self.first) * self._sweep_cost()
+        return (self.stop - self.first) * super().cost
 
     def compute(self, work: Work) -> Arrays:
         projector, regions = self._prepare(work)

@@ -121,11 +121,8 @@ def table_errors(histories: Iterable[NDArray], stopping: str) -> NDArray[np.floa
 
 class _Score:
     def __init__(self, simulation: Simulation, model: str, realisation: int) -> None:
-        grid, basis, phantom = (
-            simulation.grid(model),
-            simulation.basis(model),
-            simulation.phantom(realisation),
-        )
+        grid, basis = simulation.grid(model), simulation.basis(model)
+        phantom = simulation.phantom(realisation)
         cubes = simulation.region_points(realisation)
         plane = {"plane": cubes.pop("plane")}
         self._plane = latest.samplers.get(
