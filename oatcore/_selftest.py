@@ -1,6 +1,5 @@
 """Checks of the projectors and solvers on one device, each against another way to the same answer."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -20,6 +19,7 @@ from oatcore.projectors import (
     make_projector,
     model_of,
     relative_error,
+    timed_normal,
 )
 from oatcore.scanner import Scanner
 from oatcore.solvers import cg, sweep_beta
@@ -29,7 +29,6 @@ _FLOAT64_TOLERANCE = 1e-9
 _DIRECT_TOLERANCE = 1e-3
 # Of a solver's result after a few iterations, which amplify rounding.
 _SOLVER_TOLERANCE = 2e-3
-_REPEATS = 3
 
 # A quarter of the paper's detectors, with grids of the paper's size.
 TIMED_SCANNER = Scanner.sphere(24, 48)
@@ -41,18 +40,12 @@ class Check:
     name: str
     error: float
     limit: float
+    seconds: dict[str, float] | None = None
+    """If it was timed, the least time of one H'H x on each device."""
 
     @property
     def passed(self) -> bool:
         return self.error <= self.limit
-
-
-@dataclass(frozen=True)
-class Timing:
-    """The least time of one H'H x on each device that was tried, and how well their results agree."""
-
-    seconds: dict[str, float]
-    check: Check
 
 
 def agreement(device: str) -> Iterator[Check]:
@@ -107,14 +100,15 @@ def _solvers(device: str, scanner: Scanner) -> Iterator[Check]:
         yield Check(name, relative_error(found, solve(plain, signals).coefficients), _SOLVER_TOLERANCE)
 
 
-def speed(device: str) -> Iterator[Timing]:
+def speed(device: str) -> Iterator[Check]:
     """Large problems, on which a GPU also has the chance to show a race."""
     for model, grid in TIMED_GRIDS.items():
         image = np.random.default_rng(0).standard_normal(grid.size)
         seconds, results, methods = {}, {}, set()
         for where in dict.fromkeys((device, "cpu")):
             projector = make_projector(model, TIMED_SCANNER, grid, device=where)
-            seconds[where], results[where] = _timed_normal(projector, image)
+            seconds[where], result = timed_normal(projector, image, runs=4)
+            results[where] = to_host(result)
             methods.add(projector.method)
         if device == "cpu":
             # With nothing to compare, <x, H'H x> must still be the squared norm of H x.
@@ -125,17 +119,7 @@ def speed(device: str) -> Iterator[Timing]:
         name = f"{model}, {grid.size} points, {TIMED_SCANNER.detectors} detectors"
         # The CPU may sum by columns where a GPU sums by points, and each method has its own error.
         limit = _DIRECT_TOLERANCE if len(methods) > 1 else FLOAT32_TOLERANCE
-        yield Timing(seconds, Check(name, error, limit))
-
-
-def _timed_normal(projector: Projector, image: np.ndarray) -> tuple[float, np.ndarray]:
-    resident, times = projector.xp.asarray(image, dtype=projector.dtype), []
-    # The first run may compile. Fetching the result waits for a GPU to finish.
-    for _ in range(1 + _REPEATS):
-        start = time.perf_counter()
-        result = to_host(projector.normal(resident))
-        times.append(time.perf_counter() - start)
-    return min(times[1:]), result
+        yield Check(name, error, limit, seconds)
 
 
 def _plain(model: str, scanner: Scanner, grid: Grid) -> Projector:

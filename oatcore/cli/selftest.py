@@ -23,11 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
     name = gpu_name() if resolve_device(device) == "cuda" else f"threads: {thread_count()}"
     print(f"Testing {device} ({name}). A first run also compiles the kernels.\n")
     print(f"{'':44}{'error':>9}{'limit':>9}", flush=True)
-    passed = [_report(check) for check in _selftest.agreement(device)]
-    for timing in _selftest.speed(device):
-        passed.append(_report(timing.check))
-        times = ", ".join(f"{seconds:.3g} s on {where}" for where, seconds in timing.seconds.items())
-        print(f"    forward + adjoint: {times}", flush=True)
+    passed = [_report(check) for checks in (_selftest.agreement, _selftest.speed) for check in checks(device)]
     if all(passed):
         print(f"\nAll {len(passed)} checks passed.")
         return 0
@@ -42,4 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _report(check: _selftest.Check) -> bool:
     verdict = "ok" if check.passed else "FAILED"
     print(f"{check.name:44}{check.error:9.1e}{check.limit:9.0e}  {verdict}", flush=True)
+    if check.seconds:
+        times = ", ".join(f"{seconds:.3g} s on {where}" for where, seconds in check.seconds.items())
+        print(f"    forward + adjoint: {times}", flush=True)
     return check.passed

@@ -10,10 +10,11 @@ from collections.abc import Callable, Hashable
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oatcore._propagation import propagation_of
 from oatcore._support import checks
-from oatcore._support.arrays import to_host
+from oatcore._support.arrays import Array, to_host
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._agreement import FLOAT32_TOLERANCE, backend_disagreement
@@ -51,9 +52,10 @@ def backend_for(
         if grid.size > points_that_fit(scanner):
             return CpuBackend()
         if key not in _gpu_is_faster:
-            some = _trial_scanner(scanner, grid)
+            some, image = _trial_scanner(scanner, grid), np.ones(grid.size, np.float32)
             with naming_a_spacing(scanner, grid):
-                _gpu_is_faster[key] = _seconds(make(some, CudaBackend())) < _seconds(make(some, CpuBackend()))
+                gpu, cpu = (timed_normal(make(some, on), image)[0] for on in (CudaBackend(), CpuBackend()))
+            _gpu_is_faster[key] = gpu < cpu
         if not _gpu_is_faster[key]:
             return CpuBackend()
     return CudaBackend()
@@ -69,14 +71,16 @@ def _trial_scanner(scanner: Scanner, grid: Grid) -> Scanner:
     return scanner.select(chosen | (orbits == orbits[np.abs(arrivals - scanner.times.mean()).argmin()]))
 
 
-def _seconds(projector: Projector) -> float:
-    image, times = projector.xp.asarray(np.ones(projector.grid.size, projector.dtype)), []
-    # The first run may compile. Fetching a result waits for a GPU to finish.
-    for _ in range(3):
+def timed_normal(projector: Projector, image: NDArray, runs: int = 3) -> tuple[float, Array]:
+    """The least time of H'H x in some runs, of which the first may compile; and its result, on the device."""
+    resident, times = projector.xp.asarray(image, dtype=projector.dtype), []
+    for _ in range(runs):
         start = time.perf_counter()
-        to_host(projector.normal(image)[:1])
+        result = projector.normal(resident)
+        # Fetching a value waits for a GPU to finish.
+        to_host(result[:1])
         times.append(time.perf_counter() - start)
-    return min(times)
+    return min(times), result
 
 
 def resolve_device(device: str) -> str:
