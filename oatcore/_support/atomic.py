@@ -8,6 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
+def write_whole(target: Path, content: str | bytes) -> None:
+    """Text is written as UTF-8. Missing folders are made."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_path(target) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
 @contextmanager
 def atomic_path(target: Path) -> Iterator[Path]:
     """Yield a scratch path beside ``target``, which replaces it only if the block finishes."""

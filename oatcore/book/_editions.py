@@ -36,11 +36,11 @@ def for_reader(name: str, executed: NotebookNode, references: References) -> Not
 def for_instructor(name: str, executed: NotebookNode, references: References) -> NotebookNode:
     """What nbgrader calls the source: the student's notebook, with the solutions' code between markers."""
     edition = _Edition(name, executed, references)
-    by_label = {solution.label: solution for solution in _exercises.solutions(executed)}
+    solutions = _exercises.solutions(executed)
     question = ""
     for cell, label, opens_solution in _exercises.pieces(executed):
         if label and opens_solution:
-            _add_exercise(edition, by_label[label], question)
+            _add_exercise(edition, label, solutions[label], question)
         elif not label and cell.cell_type == "code":
             edition.add_code(cell)
             edition.add_caption(cell)
@@ -58,9 +58,9 @@ def for_student(instructors: NotebookNode) -> NotebookNode:
     return notebook
 
 
-def _add_exercise(edition: "_Edition", solution: _exercises.Solution, question: str) -> None:
+def _add_exercise(edition: "_Edition", label: str, solution: list[NotebookNode], question: str) -> None:
     # Without markers there is no telling what is given, so all of it is held back.
-    cells = solution.cells if any(map(_exercises.has_gap, solution.cells)) else []
+    cells = solution if any(map(_exercises.has_gap, solution)) else []
     for index, cell in enumerate(cells):
         if "remove-cell" in cell.metadata.get("tags", ()):
             continue
@@ -68,11 +68,11 @@ def _add_exercise(edition: "_Edition", solution: _exercises.Solution, question: 
         added.update(outputs=[], execution_count=None)
         if _exercises.is_check(cell):
             added.source = f'# Run this cell to check your answer.\n{cell.source}\nprint("Correct.")'
-            added.metadata.update(_FOLDED | _graded(f"{solution.label}-check", grade=True, solution=False))
+            added.metadata.update(_FOLDED | _graded(f"{label}-check", grade=True, solution=False))
         elif _exercises.has_gap(cell):
-            added.metadata = from_dict(_graded(f"{solution.label}-{index}", grade=False, solution=True))
+            added.metadata = from_dict(_graded(f"{label}-{index}", grade=False, solution=True))
     if "?" in question or not cells:
-        metadata = _graded(f"{solution.label}-answer", grade=True, solution=True)
+        metadata = _graded(f"{label}-answer", grade=True, solution=True)
         edition.cells.append(_cell("markdown", _ANSWER, metadata))
 
 
@@ -159,7 +159,5 @@ def _glued(executed: NotebookNode) -> Iterator[tuple[str, Any]]:
     for cell in executed.cells:
         for output in filter(_is_glue, cell.get("outputs", ())):
             text = output.data[f"{GLUE_PREFIX}text/plain"]
-            yield (
-                output.metadata["scrapbook"]["name"],
-                (float(text) if text in ("nan", "inf", "-inf") else ast.literal_eval(text)),
-            )
+            value = float(text) if text in ("nan", "inf", "-inf") else ast.literal_eval(text)
+            yield output.metadata["scrapbook"]["name"], value

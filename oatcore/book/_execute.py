@@ -42,13 +42,8 @@ def execute(
 ) -> dict[str, NotebookNode]:
     """The notebooks after running with their values. The first failure stops them all."""
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    kernels = _Kernels(
-        {
-            **_thread_limits(min(jobs, len(notebooks))),
-            **os.environ,
-            ARTEFACTS_VARIABLE: str(work / "artefacts"),
-        }
-    )
+    limits = _thread_limits(min(jobs, len(notebooks)))
+    kernels = _Kernels({**limits, **os.environ, ARTEFACTS_VARIABLE: str(work / "artefacts")})
     executed = {}
     with (
         ThreadPoolExecutor(jobs) as pool,

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 from nbformat import NotebookNode, v4
 
@@ -30,14 +29,6 @@ def _trial(sources):
             failure = f"{{type(error).__name__}}: {{error}}"
     print(failure, end="")
 _trial({!r})"""
-
-
-@dataclass
-class Solution:
-    """The code cells of the exercise with this label."""
-
-    label: str
-    cells: list[NotebookNode] = field(default_factory=list)
 
 
 def is_check(cell: NotebookNode) -> bool:
@@ -74,21 +65,17 @@ def pieces(notebook: NotebookNode) -> Iterator[tuple[NotebookNode, str | None, b
             if index % 2:
                 label = part or None
             else:
-                yield (
-                    NotebookNode(cell_type="markdown", source=part.strip(), metadata={}),
-                    label,
-                    bool(index and label),
-                )
+                piece = NotebookNode(cell_type="markdown", source=part.strip(), metadata={})
+                yield piece, label, bool(index and label)
 
 
-def solutions(notebook: NotebookNode) -> list[Solution]:
-    """The notebook's solutions, in order."""
-    found: dict[str, Solution] = {}
+def solutions(notebook: NotebookNode) -> dict[str, list[NotebookNode]]:
+    """The code cells of each solution, by its exercise's label."""
+    found: dict[str, list[NotebookNode]] = {}
     for cell, label, _ in pieces(notebook):
         if label:
-            cells = found.setdefault(label, Solution(label)).cells
-            cells += [cell] * (cell.cell_type == "code")
-    return list(found.values())
+            found.setdefault(label, []).extend([cell] if cell.cell_type == "code" else [])
+    return found
 
 
 def add_trials(name: str, notebook: NotebookNode) -> None:
@@ -99,17 +86,17 @@ def add_trials(name: str, notebook: NotebookNode) -> None:
             raise InputError(f"chapter {name}: the solution markers of {label or 'a cell'} are not in pairs")
         if not label and (has_gap(cell) or is_check(cell)):
             raise InputError(f"chapter {name}: a gap or a check is outside any solution")
-    for solution in solutions(notebook):
-        cells = [cell for cell in solution.cells if "remove-cell" not in cell.metadata.get("tags", ())]
+    for label, solution in solutions(notebook).items():
+        cells = [cell for cell in solution if "remove-cell" not in cell.metadata.get("tags", ())]
         gaps, checks = ([i for i, cell in enumerate(cells) if test(cell)] for test in (has_gap, is_check))
         if not checks:
             continue
         if len(checks) > 1 or not gaps or gaps[-1] > checks[0]:
-            raise InputError(f"chapter {name}: exercise {solution.label} needs gaps, and then one check")
+            raise InputError(f"chapter {name}: exercise {label} needs gaps, and then one check")
         attempt = [with_gaps(cell.source) for cell in cells[gaps[0] : checks[0] + 1]]
-        _insert(notebook, cells[gaps[0]], _trial(solution.label, attempt, should_fail=True))
+        _insert(notebook, cells[gaps[0]], _trial(label, attempt, should_fail=True))
         check = cells[checks[0]]
-        _insert(notebook, check, _trial(solution.label, [check.source], should_fail=False))
+        _insert(notebook, check, _trial(label, [check.source], should_fail=False))
         check.metadata["check"], check.source = check.source, ""
 
 
@@ -123,7 +110,7 @@ def judge_trials(notebook: NotebookNode) -> list[str]:
                 faults[trial["label"]] = (
                     f"fails on its solution ({failure})" if failure else "passes on its gap"
                 )
-    unsound = [cell for s in solutions(notebook) if s.label in faults for cell in s.cells if is_check(cell)]
+    unsound = [cell for label in faults for cell in solutions(notebook)[label] if is_check(cell)]
     notebook.cells = [c for c in notebook.cells if "trial" not in c.metadata and c not in unsound]
     for cell in notebook.cells:
         cell.source = cell.metadata.pop("check", cell.source)

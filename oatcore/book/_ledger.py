@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from oatcore._support.atomic import atomic_path
+from oatcore._support.atomic import write_whole
 from oatcore._support.keeping import set_aside
 
 
@@ -63,9 +63,7 @@ class Ledger:
 
     def _save(self, digests: dict[str, list[str]]) -> None:
         self._digests = digests
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(self._path) as scratch:
-            scratch.write_text(json.dumps(digests), encoding="utf-8")
+        write_whole(self._path, json.dumps(digests))
 
 
 def _digest(path: Path) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from oatcore._support import checks
-from oatcore._support.atomic import atomic_path
+from oatcore._support.atomic import write_whole
 from oatcore.book._live import KERNEL
 from oatcore.errors import InputError
 from oatcore.projectors import resolve_device
@@ -241,6 +241,5 @@ def write_artefact(name: str, content: str | bytes) -> Path | None:
     if not (folder := os.environ.get(ARTEFACTS_VARIABLE)):
         return None
     target = Path(folder, name)
-    with atomic_path(target) as scratch:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+    write_whole(target, content)
     return target

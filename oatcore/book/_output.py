@@ -10,7 +10,7 @@ from pathlib import Path
 import nbformat
 from filelock import FileLock, Timeout
 
-from oatcore._support.atomic import atomic_path
+from oatcore._support.atomic import write_whole
 from oatcore.book import _editions, _exercises
 from oatcore.book._contents import Contents, Page
 from oatcore.book._ledger import Ledger
@@ -78,11 +78,11 @@ class Output:
                     nbformat.write(notebook, out / file)
         for name in fresh:
             if isinstance(page := pages[name], str):
-                _write(self._pages / f"{name}.md", page.encode())
+                write_whole(self._pages / f"{name}.md", page)
             else:
-                _write(self._pages / f"{name}.ipynb", nbformat.writes(page).encode())
+                write_whole(self._pages / f"{name}.ipynb", nbformat.writes(page))
         for artefact in (work / "artefacts").iterdir():
-            _write(self._pages / "artefacts" / artefact.name, artefact.read_bytes())
+            write_whole(self._pages / "artefacts" / artefact.name, artefact.read_bytes())
             shutil.copyfile(artefact, out / artefact.name)
         for artefact in self._pages.glob("artefacts/*"):
             shutil.copyfile(artefact, out / "html" / artefact.name)
@@ -100,9 +100,3 @@ def _notebooks(name: str, page: Page, references: References) -> dict[str, nbfor
         made["instructor"] = _editions.for_instructor(name, page, references)
         made["student"] = _editions.for_student(made["instructor"])
     return made
-
-
-def _write(target: Path, content: bytes) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_path(target) as scratch:
-        scratch.write_bytes(content)

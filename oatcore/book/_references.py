@@ -76,7 +76,8 @@ class References:
 
     def _read(self, name: str, page: Page) -> None:
         cells = [] if isinstance(page, str) else page.cells
-        text = page if isinstance(page, str) else prose_of(page)
+        prose = (cell.source for cell in cells if cell.cell_type == "markdown")
+        text = page if isinstance(page, str) else "\n\n".join(prose)
         equations = [found for found in EQUATION.finditer(text) if found["label"]]
         for count, found in enumerate(equations, 1):
             self.targets[found["label"]] = Target(
@@ -108,11 +109,6 @@ class References:
 def cited_keys(role: re.Match[str]) -> list[str]:
     """The works that a role cites."""
     return re.split(r"\s*,\s*", role["target"]) if role["kind"].startswith("cite") else []
-
-
-def prose_of(notebook: NotebookNode) -> str:
-    """A notebook's Markdown cells as one text."""
-    return "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
 
 
 def figure_of(cell: NotebookNode) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from oatcore._support import checks
-from oatcore._support.atomic import atomic_path
+from oatcore._support.atomic import write_whole
 from oatcore._support.threads import thread_count
 from oatcore.errors import InputError
 from oatcore.projectors import DEVICES, resolve_device
@@ -151,9 +151,7 @@ def run_study(
         if progress:
             print(f"{estimate[0].upper()}{estimate[1:]}.", file=sys.stderr)
         if marker:
-            marker.parent.mkdir(parents=True, exist_ok=True)
-            with atomic_path(marker) as scratch:
-                scratch.write_text(repr(shelf.since))
+            write_whole(marker, repr(shelf.since))
         try:
             entries |= run_units(
                 missing,
