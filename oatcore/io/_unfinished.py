@@ -1,7 +1,7 @@
 """Writing a series as it is made, so that an interrupted run keeps its finished volumes."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -86,9 +86,6 @@ class Unfinished(Sequence[Volume]):
 
     def __len__(self) -> int:
         return self._count
-
-    def __iter__(self) -> Iterator[Volume]:
-        return (self[number] for number in range(self._count))
 
     def __getitem__(self, number: Any) -> Any:
         return read_volume(self._path(range(self._count)[number]))

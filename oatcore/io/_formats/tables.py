@@ -172,7 +172,7 @@ def _split(path: Path, lines: list[tuple[int, str]], least_columns: int) -> list
 
 
 def _without_pandas_heading(rows: list[_Row]) -> list[_Row]:
-    """Pandas heads unnamed columns 0, 1, 2, and shows by its way with numbers that these are no data."""
+    """Pandas heads unnamed columns 0, 1, 2. They are no data if the numbers below have decimal points."""
     first, *others = [row for row in rows if row.numeric] or rows
     cells = [row.cells[i] for row in others for i in row.numeric]
     counts = first.cells == [str(i) for i in range(len(first.cells))]

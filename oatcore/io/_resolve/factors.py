@@ -105,12 +105,8 @@ def _in_text(request: Request, path: Path, role: str, order: NDArray[np.intp] | 
     columns = range(table.values.shape[1])
     headed = [c for c in columns if set(table.words(c)) & set(names.ROLES[role][1].split())]
     numbering = [c for c in columns if len(columns) > 1 and c not in headed and numbers_its_rows(table, c)]
-    others = {
-        "x",
-        "y",
-        "z",
-        *(w for other in ("gains", "delays", "energies") for w in names.ROLES[other][1].split()),
-    }
+    others = {word for other in ("gains", "delays", "energies") for word in names.ROLES[other][1].split()}
+    others |= {"x", "y", "z"}
     chosen = headed or [c for c in columns if c not in numbering and not others & set(table.words(c))]
     if len(chosen) != 1 and (role != "energies" or not chosen):
         raise InputError(

@@ -10,15 +10,11 @@ from oatcore._support import checks
 from oatcore.errors import InputError
 
 
-def frames(given: Any, count: int) -> range:
-    return _indices("frame", given, count)
-
-
 def wavelengths(given: Any, count: int, stored: NDArray[np.float64] | None) -> range:
     listed = [] if stored is None else [f"{length * 1e9:g}nm" for length in stored]
     hint = f"; the file's wavelengths are {', '.join(listed)}" if listed else ""
     if isinstance(given, numbers.Integral | str | None) or given == 0:
-        return _indices("wavelength", given, count, hint)
+        return indices("wavelength", given, count, hint)
     given = checks.positive("the wavelength", given)
     if stored is None:
         raise InputError("the file does not list its wavelengths, so choose one by its index, from 0")
@@ -28,7 +24,7 @@ def wavelengths(given: Any, count: int, stored: NDArray[np.float64] | None) -> r
     return range(nearest, nearest + 1)
 
 
-def _indices(axis: str, given: Any, count: int, hint: str = "") -> range:
+def indices(axis: str, given: Any, count: int, hint: str = "") -> range:
     if isinstance(given, str) and given == "all":
         return range(count)
     index = checks.count(f"the {axis}", given or 0, least=0)

@@ -226,7 +226,7 @@ class Source:
 
     @cached_property
     def frames(self) -> range:
-        return selection.frames(self.given.frame, self.count("frame"))
+        return selection.indices("frame", self.given.frame, self.count("frame"))
 
     @cached_property
     def wavelength_indices(self) -> range:
@@ -246,14 +246,10 @@ class Source:
 
     @property
     def _samples(self) -> int:
+        if self._if_known("axes"):
+            return self.count("sample")
         signals = self._if_known("signals")
-        return (
-            self.count("sample")
-            if self._if_known("axes")
-            else max(signals.shape, default=0)
-            if signals
-            else 0
-        )
+        return max(signals.shape, default=0) if signals else 0
 
     def _if_known(self, part: str) -> Any:
         try:

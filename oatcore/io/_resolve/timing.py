@@ -124,11 +124,8 @@ def _agreed(name: str, claims: list[Found[float]], slack: Callable[[float], floa
 def _settled(
     request: Request, contents: Contents, name: str, stored: Callable[[], Found[float] | None]
 ) -> float | None:
-    given, label, (roles, unit, scale) = (
-        getattr(request.given, name),
-        name.replace("_", " "),
-        _QUANTITIES[name],
-    )
+    given, label = getattr(request.given, name), name.replace("_", " ")
+    roles, unit, scale = _QUANTITIES[name]
     if given is None:
         found = stored()
         return request.take(contents, found, f"the {label}", name) if found else None
