@@ -29,14 +29,8 @@ class Shells:
         return (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(within.clip(0, 1), prepend=0, append=1)
 
     def _within_circle(self, radii: NDArray[np.float64]) -> NDArray[np.float64]:
-        radius = self._half[0]
-        apart = np.maximum(np.linalg.norm(self._foot, axis=1, keepdims=True), 1e-9 * radius)
-        # The lens that two circles share is a segment of each.
-        area = np.zeros(radii.shape)
-        for own, other in ((radii, radius), (radius, radii)):
-            angle = np.arccos(np.clip((apart**2 + own**2 - other**2) / (2 * apart * own), -1, 1))
-            area += own**2 * (angle - np.sin(2 * angle) / 2)
-        return area / (np.pi * radius**2)
+        radius, apart = self._half[0], np.linalg.norm(self._foot, axis=1, keepdims=True)
+        return shared_area(radii, radius, apart) / (np.pi * radius**2)
 
     def _within_rectangle(self, radii: NDArray[np.float64]) -> NDArray[np.float64]:
         area = np.zeros(radii.shape)
@@ -44,6 +38,15 @@ class Shells:
             x, y = (self._half + np.array(signs) * self._foot).T[..., None]
             area += np.sign(x * y) * radii**2 * _unit_disc_within(np.abs(x) / radii, np.abs(y) / radii)
         return area / (4 * self._half.prod())
+
+
+def shared_area(radii: NDArray[np.float64], radius: float, apart: float | NDArray) -> NDArray[np.float64]:
+    """Of two discs: a sector of each, less the kite between their centres and where their edges cross."""
+    apart = np.maximum(apart, 1e-9 * radius)
+    # The common chord's distance from the second disc's centre, and half its length.
+    chord = np.clip((apart**2 + radius**2 - radii**2) / (2 * apart), -radius, radius)
+    half = np.sqrt(radius**2 - chord**2)
+    return radii**2 * np.arctan2(half, apart - chord) + radius**2 * np.arctan2(half, chord) - apart * half
 
 
 def _unit_disc_within(x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:

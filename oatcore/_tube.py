@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from oatcore._shells import shared_area
 from oatcore._support import checks
 from oatcore.basis import FWHM_PER_SIGMA
 from oatcore.errors import InputError
@@ -169,18 +170,9 @@ class Tube:
         )
         heights = covered[:, None] + (apart - covered)[:, None] * _NODES
         radii = np.sqrt(np.maximum(distances[:, None] ** 2 - heights**2, 1e-100))
-        volumes = (apart - covered) * (_shared_area(radii, self.radius, across) @ _SHARES)
+        volumes = (apart - covered) * (shared_area(radii, self.radius, across) @ _SHARES)
         if across < self.radius:
             # Above that the ball's disc lies inside the cylinder's.
             top = distances.clip(low, high)
             volumes += np.pi * (top - apart) * (distances**2 - (top**2 + top * apart + apart**2) / 3)
         return volumes + np.pi * self.radius**2 * (covered - low)
-
-
-def _shared_area(radii: NDArray[np.float64], radius: float, apart: float) -> NDArray[np.float64]:
-    """Of two discs whose edges cross: a sector of each, less the kite of their centres and the crossings."""
-    apart = max(apart, 1e-9 * radius)
-    # The common chord's distance from the second disc's centre, and half its length.
-    chord = np.clip((apart**2 + radius**2 - radii**2) / (2 * apart), -radius, radius)
-    half = np.sqrt(radius**2 - chord**2)
-    return radii**2 * np.arctan2(half, apart - chord) + radius**2 * np.arctan2(half, chord) - apart * half
