@@ -206,11 +206,8 @@ def contrast_to_noise(image: ArrayLike, target: ArrayLike, background: ArrayLike
     >>> oat.metrics.contrast_to_noise(image, image > 5, image < 5)
     4.0
     """
-    values, inside, outside = (
-        checks.frozen_array("the image", image),
-        np.asarray(target),
-        np.asarray(background),
-    )
+    values = checks.frozen_array("the image", image)
+    inside, outside = np.asarray(target), np.asarray(background)
     for name, mask in (("target", inside), ("background", outside)):
         if mask.dtype != bool or mask.shape != values.shape:
             raise InputError(

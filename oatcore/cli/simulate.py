@@ -50,10 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     checked_target(arguments.output, SCAN_SUFFIXES)
     if arguments.eir != "none" and not arguments.eir.startswith("gaussian:"):
         raise InputError(f"the EIR must be none or gaussian:CENTRE,WIDTH, not {arguments.eir!r}")
-    noise, seed = (
-        checks.non_negative("the noise", arguments.noise),
-        checks.count("the seed", arguments.seed, 0),
-    )
+    noise = checks.non_negative("the noise", arguments.noise)
+    seed = checks.count("the seed", arguments.seed, 0)
     memory.require(32 * arguments.latitudes * arguments.longitudes * (arguments.samples + 4), "this scan")
     scanner = Scanner.sphere(
         arguments.latitudes,

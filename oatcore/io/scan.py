@@ -61,8 +61,7 @@ class Scan:
             self,
             signals=signals.astype(np.result_type(signals, np.float32), copy=False),
             extent=None if self.extent is None else tuple(checked_extent(self.extent).ravel().tolist()),
-            wavelength=None
-            if self.wavelength is None
-            else checks.positive("the wavelength", self.wavelength),
             channels=np.asarray(self.channels) if numbered else np.arange(len(signals)),
         )
+        if self.wavelength is not None:
+            checks.assign(self, wavelength=checks.positive("the wavelength", self.wavelength))

@@ -64,9 +64,8 @@ class IpascContents(Contents):
                 text(key) for name in self._ids[:1] + self._ids[-1:] for key in file[_DETECTORS][name]
             }
             lit = len(file.get("meta_data_device/illuminators", ()))
-        for name in [_EACH + key for key in sorted(self._keys)] + ["meta_data_device.illuminators.*"] * (
-            lit > 0
-        ):
+        groups = ["meta_data_device.illuminators.*"] if lit else []
+        for name in [_EACH + key for key in sorted(self._keys)] + groups:
             self.everything[name] = Variable(name, (), np.dtype(object), np.zeros)
         # Most such files give sizes, and modelling them is costly.
         self.faces_on_request = self.own.version is None
