@@ -1,7 +1,7 @@
 """The paper's ensemble of objects with noiseless data (its Figs. 6 to 9 and Table II)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -65,14 +65,9 @@ class Noiseless(Study):
     stopping: str = "region"
 
     def __post_init__(self) -> None:
-        checks.assign(
-            self,
-            objects=checks.count("objects", self.objects, least=2),
-            iterations=checks.count("iterations", self.iterations),
-            patience=checks.count("patience", self.patience),
-            long_iterations=checks.count("long_iterations", self.long_iterations),
-            tolerance=checked_tolerance("tolerance", self.tolerance),
-        )
+        checks.fields(self, checks.count, "objects", least=2)
+        checks.fields(self, checks.count, "iterations patience long_iterations")
+        checks.fields(self, checked_tolerance, "tolerance")
         checks.one_of("stopping", self.stopping, ("region", "plane"))
 
     @classmethod
@@ -84,15 +79,13 @@ class Noiseless(Study):
         return cls(objects=2, iterations=90, long_iterations=120)
 
     def _units(self) -> dict[str, list[Unit]]:
-        return {model: self._units_of(model, self.simulation._for(model)) for model in MODELS}
-
-    def _units_of(self, model: str, simulation: Simulation) -> list[Unit]:
-        long = Descent(simulation, model, 0, self.long_iterations, self.tolerance, planes="all")
-        short = [
-            Descent(simulation, model, j, self.iterations, patience=self.patience)
-            for j in range(self.objects)
-        ]
-        return [long, *short]
+        units: dict[str, list[Unit]] = {}
+        for model in MODELS:
+            simulation = self.simulation._for(model)
+            long = Descent(simulation, model, 0, self.long_iterations, self.tolerance, planes="all")
+            short = Descent(simulation, model, 0, self.iterations, patience=self.patience)
+            units[model] = [long, *(replace(short, realisation=j) for j in range(self.objects))]
+        return units
 
     def _combine(self, parts: Mapping[str, Sequence[Arrays]]) -> dict[str, Arrays]:
         return {model: self._results_of(model, parts[model]) for model in MODELS}
