@@ -1,6 +1,6 @@
 """A scan: signals together with the scanner that recorded them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,13 @@ class Scan:
         been dropped. By default they count from 0.
     wavelength : float, optional
         Of the light, in metres, where it is known.
+    frame : int, optional
+        Its number in its file, counted from 0, where the file has several.
+    time : float, optional
+        When it was recorded, in seconds on the file's own clock, where it is known.
+    unfiltered : ndarray, shape (detectors, samples), optional
+        The signals as they were before `remove_baseline` or `band_pass`, which set it. Faults that a filter
+        hides, such as clipping, are looked for in these.
 
     Raises
     ------
@@ -45,6 +52,9 @@ class Scan:
     notes: tuple[str, ...] = ()
     channels: NDArray[np.intp] = None  # type: ignore[assignment]
     wavelength: float | None = None
+    frame: int | None = None
+    time: float | None = None
+    unfiltered: NDArray[np.floating] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         signals = np.asarray(self.signals)
@@ -62,6 +72,9 @@ class Scan:
             signals=signals.astype(np.result_type(signals, np.float32), copy=False),
             extent=None if self.extent is None else tuple(checked_extent(self.extent).ravel().tolist()),
             channels=np.asarray(self.channels) if numbered else np.arange(len(signals)),
+            unfiltered=self.unfiltered if getattr(self.unfiltered, "shape", None) == expected else None,
         )
+        if self.time is not None:
+            checks.assign(self, time=checks.finite("the scan's time", self.time))
         if self.wavelength is not None:
             checks.assign(self, wavelength=checks.positive("the wavelength", self.wavelength))
