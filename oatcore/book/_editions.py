@@ -19,6 +19,7 @@ from oatcore.book._references import References, figure_of
 _FOLDED = {"jupyter": {"source_hidden": True}}
 _FOLDING_TAGS = {"hide-input", "remove-input", "hide-cell", "remove-cell"}
 _ANSWER = "YOUR ANSWER HERE"
+_HOLD = "Run this cell: it undoes what earlier answers did to the chapter's variables."
 
 
 def for_reader(name: str, executed: NotebookNode, references: References) -> NotebookNode:
@@ -26,7 +27,9 @@ def for_reader(name: str, executed: NotebookNode, references: References) -> Not
     edition = _Edition(name, executed, references)
     for cell, _, opens_solution in _exercises.pieces(executed):
         if cell.cell_type != "code":
-            edition.add_text("**Solution.**\n\n" * opens_solution + cell.source)
+            edition.add_text(
+                "**Solution.**\n\n" * opens_solution + _exercises.MARKING_POINT.sub("", cell.source)
+            )
         elif not _exercises.is_check(cell):
             edition.add_code(cell).source = _exercises.without_markers(cell.source)
             edition.add_caption(cell)
@@ -34,51 +37,62 @@ def for_reader(name: str, executed: NotebookNode, references: References) -> Not
 
 
 def for_instructor(name: str, executed: NotebookNode, references: References) -> NotebookNode:
-    """What nbgrader calls the source: the student's notebook, with the solutions' code between markers."""
+    """What nbgrader calls the source: the student's notebook, with the solutions and the model answers."""
     edition = _Edition(name, executed, references)
-    solutions = _exercises.solutions(executed)
-    question = ""
+    exercises = _exercises.solutions(executed)
+    latest = None
     for cell, label, opens_solution in _exercises.pieces(executed):
         if label and opens_solution:
-            _add_exercise(edition, label, solutions[label], question)
+            latest = exercises[label]
+            _add_exercise(edition, label, latest)
         elif not label and cell.cell_type == "code":
+            if latest and cell.source:
+                edition.add_folded(_HOLD, latest.hold_call())
+                latest = None
             edition.add_code(cell)
             edition.add_caption(cell)
+            if "parameters" in cell.metadata.get("tags", ()):
+                # A run from the top keeps the chapter's variables afresh.
+                edition.cells[-1].source += "\n_held = {}"
         elif not label:
             edition.add_text(cell.source)
-            question = cell.source.rpartition("{exercise")[2]
     return edition.finished()
 
 
 def for_student(instructors: NotebookNode) -> NotebookNode:
     """The instructor's notebook with gaps for its solutions."""
     notebook = copy.deepcopy(instructors)
-    for cell in filter(_exercises.has_gap, notebook.cells):
-        cell.source = _exercises.with_gaps(cell.source)
+    for cell in notebook.cells:
+        if cell.metadata.get("nbgrader", {}).get("solution"):
+            cell.source = _exercises.with_gaps(cell.source) if cell.cell_type == "code" else _ANSWER
     return notebook
 
 
-def _add_exercise(edition: "_Edition", label: str, solution: list[NotebookNode], question: str) -> None:
+def _add_exercise(edition: "_Edition", label: str, exercise: _exercises.Exercise) -> None:
     # Without markers there is no telling what is given, so all of it is held back.
-    cells = solution if any(map(_exercises.has_gap, solution)) else []
+    cells = exercise.cells if any(map(_exercises.has_gap, exercise.cells)) else []
+    edition.add_folded(_HOLD, exercise.hold_call()).metadata.update(_graded(f"{label}-hold"))
     for index, cell in enumerate(cells):
-        if "remove-cell" in cell.metadata.get("tags", ()):
-            continue
         added = edition.add_code(cell)
         added.update(outputs=[], execution_count=None)
         if _exercises.is_check(cell):
-            added.source = f'# Run this cell to check your answer.\n{cell.source}\nprint("Correct.")'
-            added.metadata.update(_FOLDED | _graded(f"{label}-check", grade=True, solution=False))
+            added.source = f"# Run this cell to check your answer.\n{exercise.check_call()}"
+            added.metadata.update(_FOLDED | _graded(f"{label}-check", points=1))
         elif _exercises.has_gap(cell):
-            added.metadata = from_dict(_graded(f"{label}-{index}", grade=False, solution=True))
-    if "?" in question or not cells:
-        metadata = _graded(f"{label}-answer", grade=True, solution=True)
-        edition.cells.append(_cell("markdown", _ANSWER, metadata))
+            added.metadata = from_dict(_graded(f"{label}-{index}", solution=True))
+    points = _exercises.MARKING_POINT.findall(exercise.prose)
+    if points or "?" in exercise.question or not cells:
+        answer = _exercises.MARKING_POINT.sub("", exercise.prose).strip()
+        scheme = "".join(f"\n- {point}" for point in points)
+        text = edition.as_it_ran(f"**Model answer.** {answer}\n\n**A point for each of these:**\n{scheme}")
+        metadata = _graded(f"{label}-answer", solution=True, points=len(points) or 1)
+        edition.cells.append(_cell("markdown", text, metadata))
 
 
-def _graded(name: str, *, grade: bool, solution: bool) -> dict[str, Any]:
-    roles = {"grade": grade, "solution": solution, "locked": not solution, "task": False}
-    return {"nbgrader": {"schema_version": 3, "grade_id": name} | roles | ({"points": 1} if grade else {})}
+def _graded(name: str, *, solution: bool = False, points: int = 0) -> dict[str, Any]:
+    roles = {"grade": points > 0, "solution": solution, "locked": not solution, "task": False}
+    marks = {"points": points} if points else {}
+    return {"nbgrader": {"schema_version": 3, "grade_id": name} | roles | marks}
 
 
 class _Edition:
@@ -101,8 +115,12 @@ class _Edition:
                 "data": {"text/markdown": filled(passage, self._values)},
                 "metadata": {},
             }
-            literal = repr(passage) if '"""' in passage else f'r"""\n{passage}\n"""'
-            self._add_folded("text", f"book.prose({literal})", [output])
+            self.add_folded("text", f"book.prose({_exercises.literal(passage)})").outputs = [
+                from_dict(output)
+            ]
+
+    def as_it_ran(self, text: str) -> str:
+        return filled(self._translator.plain(text), self._values)
 
     def add_code(self, cell: NotebookNode) -> NotebookNode:
         tags = set(cell.metadata.get("tags", ()))
@@ -118,7 +136,7 @@ class _Edition:
             # Papermill puts its own cell in between.
             defaults = self._executed.metadata.get("defaults") or declared(self._name, self._executed)
             keywords = ", ".join(f"{name}={default!r}" for name, default in defaults.items())
-            self._add_folded("read the parameters", f"book.read_parameters(globals(), {keywords})", [])
+            self.add_folded("read the parameters", f"book.read_parameters(globals(), {keywords})")
         return added
 
     def add_caption(self, cell: NotebookNode) -> None:
@@ -139,11 +157,12 @@ class _Edition:
         metadata = {key: self._executed.metadata.get(key, {}) for key in ("kernelspec", "language_info")}
         return v4.new_notebook(cells=cells, metadata=metadata)
 
-    def _add_folded(self, title: str, code: str, outputs: list[Any]) -> None:
+    def add_folded(self, title: str, code: str) -> NotebookNode:
         # JupyterLab shows a folded cell's first line.
         source, self._import = f"# {title}\n{self._import}{code}", ""
         metadata = _FOLDED | {"tags": ["hide-input"]}
-        self.cells.append(_cell("code", source, metadata, outputs=outputs, execution_count=0))
+        self.cells.append(_cell("code", source, metadata, outputs=[], execution_count=0))
+        return self.cells[-1]
 
 
 def _cell(kind: str, source: str, metadata: dict[str, Any], **fields: Any) -> NotebookNode:

@@ -89,9 +89,14 @@ print("twice is", twice)
 ```{code-cell} ipython3
 :tags: [check]
 assert twice - size == size, "Double it."
+### WRONG: Double
+twice = size
 ```
 
 Doubling makes it larger.
+
+% mark: says yes, as the area is {glue:text}`area:.0f`
+% mark: says why
 
 ```{solution-end}
 ```
@@ -99,19 +104,25 @@ Doubling makes it larger.
 VACUOUS = """
 # The second chapter
 
+```{exercise}
+:label: second-one
+List some ones in `values`.
+```
+
 ```{solution-start} second-one
 ```
 
 ```{code-cell} ipython3
-values = []
 ### BEGIN SOLUTION
-values.append(1)
+values = [1]
 ### END SOLUTION
 ```
 
 ```{code-cell} ipython3
 :tags: [check]
-assert all(value == 1 for value in values)
+assert all(value == 1 for value in values), "Only ones."
+### WRONG: Only ones
+values = []
 ```
 
 ```{solution-end}
@@ -241,15 +252,25 @@ def test_the_student_gets_a_gap_and_a_check_but_no_solution(first_build, capsys)
         cells = nbformat.read(first_build / folder / "first.ipynb", as_version=4).cells
         return [cell.source for cell in cells if "nbgrader" in cell.metadata]
 
-    gap, check, answer = graded("student")
+    hold, gap, check, answer = graded("student")
     assert gap == '# YOUR CODE HERE\nraise NotImplementedError()\nprint("twice is", twice)'
     assert answer == "YOUR ANSWER HERE"
     text = (first_build / "student" / "first.ipynb").read_text(encoding="utf-8")
-    assert not re.search(r"2 \* size|twice is 6|Doubling", text)
+    assert not re.search(r"2 \* size|twice is 6|Doubling|WRONG|says why", text)
     with pytest.raises(AssertionError, match="Double it"):
-        exec(check, {"size": 3, "twice": 9})
-    exec(f"{graded('instructor')[0]}\n{check}", {"size": 3})
+        exec(f"{hold}\ntwice = 9\n{check}", {"size": 3})
+    exec("\n".join(graded("instructor")[:3]), {"size": 3})
     assert capsys.readouterr().out == "twice is 6\nCorrect.\n"
+
+
+def test_only_the_instructor_gets_the_marking_points(first_build):
+    cells = nbformat.read(first_build / "instructor" / "first.ipynb", as_version=4).cells
+    (answer,) = (cell for cell in cells if "Model answer" in cell.source)
+    assert "Doubling makes it larger." in answer.source
+    assert answer.source.endswith("\n- says yes, as the area is 9\n- says why")
+    assert answer.metadata.nbgrader.points == 2
+    for file in ("html/first.html", "notebooks/first.ipynb"):
+        assert "says why" not in (first_build / file).read_text(encoding="utf-8")
 
 
 def test_a_rebuild_keeps_what_a_reader_has_written(out, tmp_path, capsys):
@@ -299,7 +320,7 @@ def test_a_partial_build_keeps_earlier_chapters_and_prints_them(out, tmp_path):
             chapter("display({'image/png': 'AAAA'}, raw=True)"),
             "^chapter second: the image .* has no alt text",
         ),
-        (HEADER + VACUOUS, "^chapter second: the check of exercise second-one passes on its gap$"),
+        (HEADER + VACUOUS, "^chapter second: the check of exercise second-one meets .* with 'Correct.'"),
         ("# Second\n\n{doc}`nowhere`", "chapter second: WARNING: unknown document: 'nowhere'"),
     ],
     ids=["refusal", "exception", "death", "no alt", "vacuous check", "warning"],

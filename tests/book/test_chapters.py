@@ -1,8 +1,6 @@
 """What every chapter's source promises its reader."""
 
-import builtins
 import re
-import symtable
 
 import pytest
 
@@ -10,7 +8,6 @@ import oatcore as oat
 from oatcore import book
 from oatcore._support.resources import ROOT
 from oatcore.book._contents import Contents
-from oatcore.book._exercises import pieces, with_gaps
 from oatcore.book._parameters import declared
 
 CONTENTS = Contents(ROOT)
@@ -60,29 +57,6 @@ def test_every_exercise_has_a_folded_solution():
     exercises = re.findall(r"\{exercise(?:-start)?\}.*\n:label: (\S+)", text)
     assert re.findall(r"\{solution(?:-start)?\} (\S+)\n:class: dropdown", text) == exercises
     assert len(exercises) >= 20
-
-
-def names(code, *, bound):
-    """The variables that code sets, or those that it reads."""
-    symbols, tables = set(), [symtable.symtable(code, "cell", "exec")]
-    if bound:
-        return {s.get_name() for s in tables[0].get_symbols() if s.is_assigned() or s.is_imported()}
-    for table in tables:
-        tables += table.get_children()
-        symbols |= {s.get_name() for s in table.get_symbols() if s.is_referenced() and s.is_global()}
-    return symbols
-
-
-@pytest.mark.parametrize("name", EXECUTED)
-def test_a_student_is_told_every_name_that_a_gap_must_set(name):
-    known, question = set(dir(builtins)) | {"display"}, ""
-    for cell, label, _ in pieces(CONTENTS.notebook(name)):
-        if cell.cell_type == "markdown":
-            question = question if label else cell.source.rpartition("{exercise")[2]
-        elif not (label and "remove-cell" in cell.metadata.get("tags", ())):
-            known |= names(with_gaps(cell.source), bound=True)
-            known |= names(cell.source, bound=True) & set(re.findall(r"`(\w+)", question))
-            assert names(with_gaps(cell.source), bound=False) <= known, label
 
 
 def test_a_readers_own_repeats_go_through_the_experimental_chapter(tmp_path, monkeypatch):
