@@ -43,7 +43,7 @@ def test_random_geometries_stay_in_bounds_or_are_refused(checked):
 
 def test_the_bounds_checks_see_a_vector_that_overhangs(checked):
     program = (
-        "import numba, numpy as np; from oatcore.projectors._cpu.lanes import load, store;"
+        "import numba, numpy as np; from oatcore._support.lanes import load, store;"
         "move = numba.njit(lambda a, at: store(a, 0, load(a, at, (0, 0))));"
         "move(np.ones(4), 2); print('inside'); move(np.ones(4), 3)"
     )

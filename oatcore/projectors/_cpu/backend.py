@@ -5,6 +5,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._support.lanes import WIDTHS, aligned_zeros
 from oatcore._support.threads import map_in_threads, thread_count
 from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
@@ -12,7 +13,6 @@ from oatcore.projectors._cpu.band import SPARE_SHELLS, BandBinning, kept_band_by
 from oatcore.projectors._cpu.blob import DistanceBinning
 from oatcore.projectors._cpu.columns.sums import plan_columns
 from oatcore.projectors._cpu.filter import CpuFilter
-from oatcore.projectors._cpu.lanes import WIDTHS, aligned_zeros
 from oatcore.projectors._cpu.rays import RayBinning
 from oatcore.projectors._pipeline.backend import Binning, SumsPlan
 from oatcore.projectors._pipeline.binned import lane_bytes

@@ -13,18 +13,9 @@ from numpy.typing import NDArray
 
 from oatcore._support import memory
 from oatcore._support.compiled import inlined, kernel
+from oatcore._support.lanes import accumulate, element, lanes_of, load, prefetch, store, zero
 from oatcore._support.threads import map_in_threads
 from oatcore.grids import Grid
-from oatcore.projectors._cpu.lanes import (
-    accumulate,
-    add_scaled,
-    element,
-    lanes_of,
-    load,
-    prefetch,
-    store,
-    zero,
-)
 from oatcore.projectors._cpu.rays import corners, trace
 from oatcore.projectors._pipeline.geometry import sample_distance, z_order
 from oatcore.projectors._pipeline.rays import padded
@@ -203,12 +194,12 @@ def _scatter(
             _read_ahead(voxels, weights, begin + i)
             prefetch(values, _coming_voxel(brick, detector, begin + i) * width)
             value = load(values, (brick + np.intp(element(voxels, begin + i))) * width, lanes)
-            a = add_scaled(a, element(floats, _SHELLS * i), value)
-            b = add_scaled(b, element(floats, _SHELLS * i + 1), value)
-            c = add_scaled(c, element(floats, _SHELLS * i + 2), value)
-            d = add_scaled(d, element(floats, _SHELLS * i + 3), value)
-            e = add_scaled(e, element(floats, _SHELLS * i + 4), value)
-            f = add_scaled(f, element(floats, _SHELLS * i + 5), value)
+            a = a + element(floats, _SHELLS * i) * value
+            b = b + element(floats, _SHELLS * i + 1) * value
+            c = c + element(floats, _SHELLS * i + 2) * value
+            d = d + element(floats, _SHELLS * i + 3) * value
+            e = e + element(floats, _SHELLS * i + 4) * value
+            f = f + element(floats, _SHELLS * i + 5) * value
         at = (detector * histograms.shape[1] + shell) * width
         accumulate(histograms, at, 1.0, a, lanes)
         accumulate(histograms, at + width, 1.0, b, lanes)
@@ -241,9 +232,9 @@ def _gather(
             _read_ahead(voxels, weights, begin + i)
             prefetch(values, _coming_voxel(brick, detector, begin + i) * width)
             at = (brick + np.intp(element(voxels, begin + i))) * width
-            total = add_scaled(load(values, at, lanes), element(floats, _SHELLS * i), a)
-            total = add_scaled(total, element(floats, _SHELLS * i + 1), b)
-            total = add_scaled(total, element(floats, _SHELLS * i + 2), c)
-            total = add_scaled(total, element(floats, _SHELLS * i + 3), d)
-            total = add_scaled(total, element(floats, _SHELLS * i + 4), e)
-            store(values, at, add_scaled(total, element(floats, _SHELLS * i + 5), f))
+            total = load(values, at, lanes) + element(floats, _SHELLS * i) * a
+            total = total + element(floats, _SHELLS * i + 1) * b
+            total = total + element(floats, _SHELLS * i + 2) * c
+            total = total + element(floats, _SHELLS * i + 3) * d
+            total = total + element(floats, _SHELLS * i + 4) * e
+            store(values, at, total + element(floats, _SHELLS * i + 5) * f)

@@ -18,18 +18,8 @@ from numpy.typing import NDArray
 
 from oatcore._propagation import CompiledDelays, Propagation, fill_delays
 from oatcore._support.compiled import inlined, kernel, specialised
+from oatcore._support.lanes import accumulate, aligned_zeros, element, lanes_of, load, prefetch, store
 from oatcore.grids import Grid
-from oatcore.projectors._cpu.lanes import (
-    accumulate,
-    add,
-    add_scaled,
-    aligned_zeros,
-    element,
-    lanes_of,
-    load,
-    prefetch,
-    store,
-)
 
 BRICK = 256
 _DETECTORS_AT_ONCE = 4
@@ -213,8 +203,8 @@ def _gather(geometry: tuple, values: NDArray, histograms: NDArray, lanes: tuple)
                 for row in range(_DETECTORS_AT_ONCE):
                     at = (min(first + row, last) * length + element(bins, row * BRICK + j)) * width
                     lower, upper = load(histograms, at, lanes), load(histograms, at + width, lanes)
-                    total = add_scaled(total, element(weights, 2 * row * BRICK + j), lower)
-                    total = add_scaled(total, element(weights, (2 * row + 1) * BRICK + j), upper)
+                    total = total + element(weights, 2 * row * BRICK + j) * lower
+                    total = total + element(weights, (2 * row + 1) * BRICK + j) * upper
                 store(values, (brick * BRICK + j) * width, total)
 
 
@@ -244,7 +234,7 @@ def _scatter_one(geometry: tuple, values: NDArray, histograms: NDArray, lanes: t
                     for step in range(_UNROLLED):
                         j = _UNROLLED * start + step
                         at = 2 * (row * length + element(bins, j))
-                        store(pairs, at, add(load(pairs, at, _PAIR), load(shares, 2 * j, _PAIR)))
+                        store(pairs, at, load(pairs, at, _PAIR) + load(shares, 2 * j, _PAIR))
         for row in range(count):
             for i in range(1, length):
                 histograms[first + row, i, 0] += pairs[row, i, 0] + pairs[row, i - 1, 1]

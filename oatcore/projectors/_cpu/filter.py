@@ -3,7 +3,7 @@
 from numpy.typing import NDArray
 
 from oatcore._support.compiled import kernel
-from oatcore.projectors._cpu.lanes import add, add_scaled, aligned_zeros, element, lanes_of, load, store, zero
+from oatcore._support.lanes import aligned_zeros, element, lanes_of, load, store, zero
 from oatcore.projectors._pipeline.filter import Filter, rows_of
 
 # In samples. Up to here the sum itself is faster than FFTs.
@@ -55,14 +55,14 @@ def decimate(
             # Four sums, so that no addition waits for the one before it.
             a = b = c = d = zero(records, lanes)
             while begin + 4 <= end:
-                a = add_scaled(a, element(taps, tap), load(histograms, at, lanes))
-                b = add_scaled(b, element(taps, tap - 1), load(histograms, at + width, lanes))
-                c = add_scaled(c, element(taps, tap - 2), load(histograms, at + 2 * width, lanes))
-                d = add_scaled(d, element(taps, tap - 3), load(histograms, at + 3 * width, lanes))
+                a = a + element(taps, tap) * load(histograms, at, lanes)
+                b = b + element(taps, tap - 1) * load(histograms, at + width, lanes)
+                c = c + element(taps, tap - 2) * load(histograms, at + 2 * width, lanes)
+                d = d + element(taps, tap - 3) * load(histograms, at + 3 * width, lanes)
                 begin, tap, at = begin + 4, tap - 4, at + 4 * width
             for i in range(end - begin):
-                a = add_scaled(a, element(taps, tap - i), load(histograms, at + i * width, lanes))
-            store(records, (detector * samples + sample) * width, add(add(a, b), add(c, d)))
+                a = a + element(taps, tap - i) * load(histograms, at + i * width, lanes)
+            store(records, (detector * samples + sample) * width, (a + b) + (c + d))
 
 
 @kernel
@@ -82,12 +82,12 @@ def expand(
                 at = (detector * samples + begin) * width
                 a = b = zero(records, lanes)
                 while begin + 2 <= end:
-                    a = add_scaled(a, element(taps, tap), load(records, at, lanes))
-                    b = add_scaled(b, element(taps, tap + oversampling), load(records, at + width, lanes))
+                    a = a + element(taps, tap) * load(records, at, lanes)
+                    b = b + element(taps, tap + oversampling) * load(records, at + width, lanes)
                     begin, tap, at = begin + 2, tap + 2 * oversampling, at + 2 * width
                 if begin < end:
-                    a = add_scaled(a, element(taps, tap), load(records, at, lanes))
-                store(histograms, (detector * bins + whole * oversampling + phase) * width, add(a, b))
+                    a = a + element(taps, tap) * load(records, at, lanes)
+                store(histograms, (detector * bins + whole * oversampling + phase) * width, a + b)
 
 
 # With one lane the vectors run along the taps instead, which come reversed so that both arrays ascend.

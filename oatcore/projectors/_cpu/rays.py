@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oatcore._support.compiled import inlined, kernel
+from oatcore._support.lanes import accumulate, lanes_of, load, zero
 from oatcore.grids import Grid
-from oatcore.projectors._cpu.lanes import accumulate, add_scaled, lanes_of, load, zero
 from oatcore.projectors._pipeline.rays import padded
 
 
@@ -89,7 +89,7 @@ def _march(
                     if forward:
                         total = zero(values, lanes)
                         for n in range(8):
-                            total = add_scaled(total, weights[n], load(values, voxels[n] * width, lanes))
+                            total = total + weights[n] * load(values, voxels[n] * width, lanes)
                         accumulate(histograms, at, 1.0, total, lanes)
                     else:
                         total = load(histograms, at, lanes)

@@ -23,6 +23,8 @@ from oatcore.scanner import Scanner
 FAN = np.dtype(
     [
         ("origin", "f8", 3),
+        # From there to the grid's centre.
+        ("radius", "f8"),
         # Rows: the two directions across the fan, then its axis.
         ("frame", "f8", (3, 3)),
         # Between neighbouring rays. Its square is each ray's solid angle.
@@ -91,7 +93,7 @@ def _fans(offsets: NDArray[np.float64], grid: Grid, heard: Windows, step: float,
 
     fans = np.zeros(len(offsets), FAN)
     fans["origin"] = (offsets + half) / grid.spacing
-    fans["frame"] = frame
+    fans["radius"], fans["frame"] = np.linalg.norm(offsets, axis=1) / grid.spacing, frame
     fans["angle"] = patch * grid.spacing / distance_range(offsets, half)[1]
     fans["half_counts"] = np.ceil(spread / fans["angle"][:, None])
     fans["start"], fans["step"] = heard.start / grid.spacing, step / grid.spacing

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oatcore._support.compiled import kernel, specialised
+from oatcore._support.lanes import accumulate, element, load, prefetch, store, zero
 from oatcore.projectors._cpu.columns.spline import column_weights, lane_weights
-from oatcore.projectors._cpu.columns.transposition import ROW, SIDE, transpose_block
-from oatcore.projectors._cpu.lanes import accumulate, add_scaled, element, load, prefetch, store, zero
+from oatcore.projectors._cpu.transposition import ROW, SIDE, transpose_block
 
 MOST_LANES = 6 * SIDE
 # A brick's first coefficient; then by axis its counts, its strides among the coefficients, and its middle.
@@ -108,11 +108,11 @@ def _add_filtered(
     t3, t4 = element(taps, 3 * SIDE + r), element(taps, 4 * SIDE + r)
     for vector in range(count // SIDE):
         at, to = start + vector * SIDE, first + vector * SIDE
-        total = add_scaled(load(target, to, ROW), t0, load(source, at, ROW))
-        total = add_scaled(total, t1, load(source, at + direction, ROW))
-        total = add_scaled(total, t2, load(source, at + 2 * direction, ROW))
-        total = add_scaled(total, t3, load(source, at + 3 * direction, ROW))
-        store(target, to, add_scaled(total, t4, load(source, at + 4 * direction, ROW)))
+        total = load(target, to, ROW) + t0 * load(source, at, ROW)
+        total = total + t1 * load(source, at + direction, ROW)
+        total = total + t2 * load(source, at + 2 * direction, ROW)
+        total = total + t3 * load(source, at + 3 * direction, ROW)
+        store(target, to, total + t4 * load(source, at + 4 * direction, ROW))
 
 
 @specialised
@@ -122,9 +122,9 @@ def _weights_of(weights: NDArray, c: int) -> tuple:
 
 @specialised
 def _add_bins(total: Any, weights: tuple, planes: NDArray, at: int, width: int) -> Any:
-    total = add_scaled(total, weights[0], load(planes, at, ROW))
-    total = add_scaled(total, weights[1], load(planes, at + width, ROW))
-    return add_scaled(total, weights[2], load(planes, at + 2 * width, ROW))
+    total = total + weights[0] * load(planes, at, ROW)
+    total = total + weights[1] * load(planes, at + width, ROW)
+    return total + weights[2] * load(planes, at + 2 * width, ROW)
 
 
 @specialised

@@ -12,9 +12,9 @@ from scipy import sparse
 from scipy.interpolate import BSpline
 
 from oatcore._support.compiled import kernel
+from oatcore._support.lanes import aligned_zeros, element, lanes_of, load, store, zero
 from oatcore.projectors._cpu.columns.spline import SHARPENING_REACH
-from oatcore.projectors._cpu.columns.transposition import transposed
-from oatcore.projectors._cpu.lanes import add_scaled, aligned_zeros, element, lanes_of, load, store, zero
+from oatcore.projectors._cpu.transposition import transposed
 from oatcore.projectors._pipeline.geometry import Windows, sample_distance
 from oatcore.scanner import Scanner
 
@@ -119,5 +119,5 @@ def _multiply(
             )
             total = zero(source, lanes)
             for n in range(end - begin):
-                total = add_scaled(total, element(bands, entry + n), load(source, at + n * width, lanes))
+                total = total + element(bands, entry + n) * load(source, at + n * width, lanes)
             store(target, (group * rows + row - first_row) * width, total)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._support.lanes import aligned_zeros
 from oatcore._support.threads import map_in_threads, thread_count
 from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
@@ -15,9 +16,8 @@ from oatcore.projectors._cpu.columns import kernels
 from oatcore.projectors._cpu.columns.plan import AXES, Plan, bins_spanned, lanes_for, plan_for
 from oatcore.projectors._cpu.columns.rebinning import ORDER, Rebinning, oversampling_for
 from oatcore.projectors._cpu.columns.spline import Spline, spline_for
-from oatcore.projectors._cpu.columns.transposition import SIDE
 from oatcore.projectors._cpu.filter import CpuFilter
-from oatcore.projectors._cpu.lanes import aligned_zeros
+from oatcore.projectors._cpu.transposition import SIDE
 from oatcore.projectors._pipeline.backend import SumsPlan
 from oatcore.projectors._pipeline.binned import image_threads
 from oatcore.projectors._pipeline.geometry import distance_range, half_sides, sample_distance

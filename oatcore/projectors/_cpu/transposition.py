@@ -3,11 +3,11 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
-from oatcore._support.compiled import kernel
-from oatcore.projectors._cpu.lanes import Vector, address_of, aligned_zeros, intrinsic
+from oatcore._support.compiled import kernel, specialised
+from oatcore._support.lanes import aligned_zeros, intrinsic, load, store
 
 SIDE = 8
 ROW = (0,) * SIDE
@@ -22,32 +22,44 @@ _ROUNDS = (
 
 
 @intrinsic
-def transpose_block(
-    typing: Any, source: Any, offset: Any, stride: Any, target: Any, target_offset: Any, target_stride: Any
-) -> Any:
-    """Each block is given by its array, the offset of its first row, and the stride between rows."""
-    vector = Vector(source.dtype, SIDE)
+def transposed_rows(typing: Any, block: Any) -> Any:
+    """Of a tuple of ``SIDE`` vectors."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def addresses(kind: Any, array: Any, first: Any, step: Any) -> list[Any]:
-            offsets = (builder.add(first, builder.mul(step, step.type(r))) for r in range(SIDE))
-            return [
-                address_of(context, builder, types.none(kind, types.intp), (array, at), vector)
-                for at in offsets
-            ]
-
-        rows = [builder.load(address, align=4) for address in addresses(source, *arguments[:3])]
+        rows = cgutils.unpack_tuple(builder, arguments[0])
         for gap, *masks in _ROUNDS:
             low, high = (ir.Constant(ir.VectorType(ir.IntType(32), SIDE), mask) for mask in masks)
             rows = [
                 builder.shuffle_vector(rows[r & ~gap], rows[r | gap], high if r & gap else low)
                 for r in range(SIDE)
             ]
-        for row, address in zip(rows, addresses(target, *arguments[3:]), strict=True):
-            builder.store(row, address, align=4)
-        return context.get_dummy_value()
+        return context.make_tuple(builder, block, rows)
 
-    return types.none(source, types.intp, types.intp, target, types.intp, types.intp), generate
+    return block(block), generate
+
+
+@specialised
+def load_rows(array: NDArray, at: int, steps: Any, lanes: tuple) -> tuple:
+    """The ``SIDE`` vectors that lie these steps beyond an offset."""
+    return (
+        load(array, at + steps[0], lanes),
+        load(array, at + steps[1], lanes),
+        load(array, at + steps[2], lanes),
+        load(array, at + steps[3], lanes),
+        load(array, at + steps[4], lanes),
+        load(array, at + steps[5], lanes),
+        load(array, at + steps[6], lanes),
+        load(array, at + steps[7], lanes),
+    )
+
+
+@specialised
+def transpose_block(source: NDArray, at: int, stride: int, target: NDArray, to: int, to_stride: int) -> None:
+    """Each block is given by its array, the offset of its first row, and the stride between rows."""
+    steps = 0, stride, 2 * stride, 3 * stride, 4 * stride, 5 * stride, 6 * stride, 7 * stride
+    rows = transposed_rows(load_rows(source, at, steps, ROW))
+    for r in range(SIDE):
+        store(target, to + r * to_stride, rows[r])
 
 
 def transposed(matrices: NDArray) -> NDArray:

@@ -1,11 +1,13 @@
 """Short vectors for Numba kernels, so that one piece of geometry serves several right-hand sides.
 
-A vector is LLVM's ``<width x float>``, which compiles to whatever registers the processor has. Kernels learn
-the width from the type of a tuple, ``lanes``, so each width is compiled and cached separately. Offsets count
-elements from the start of a C-contiguous array, and are checked only under ``NUMBA_BOUNDSCHECK=1``.
+A vector is LLVM's ``<width x float>``, which compiles to whatever registers the processor has, and takes
+the usual arithmetic. Kernels learn the width from the type of a tuple, ``lanes``, so each width is compiled
+and cached separately. Offsets count elements from the start of a C-contiguous array, and are checked only
+under ``NUMBA_BOUNDSCHECK=1``.
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -75,8 +77,14 @@ def load(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """An array of integers gets the vector's whole parts."""
+    kept = Vector(array.dtype, vector.width)
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], address_of(context, builder, signature, arguments, vector), align=4)
+        value = arguments[2]
+        if isinstance(array.dtype, types.Integer):
+            value = builder.fptosi(value, context.get_value_type(kept))
+        builder.store(value, address_of(context, builder, signature, arguments, kept), align=4)
         return context.get_dummy_value()
 
     return types.none(array, offset, vector), generate
@@ -103,35 +111,58 @@ def zero(typing: Any, array: Any, lanes: Any) -> Any:
     return vector(array, lanes), generate
 
 
-@intrinsic
-def add(typing: Any, first: Any, second: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fadd(*arguments)
+def _elementwise(function: Callable[..., Any], generate: Callable[..., Any]) -> None:
+    """Let kernels call this function on two vectors, or on a vector and a scalar."""
 
-    return first(first, second), generate
+    def result(first: Any, second: Any) -> Vector | None:
+        return next((kind for kind in (first, second) if isinstance(kind, Vector)), None)
 
-
-@intrinsic
-def add_scaled(typing: Any, total: Any, weight: Any, vector: Any) -> Any:
-    """``total + weight * vector`` for a scalar weight."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        scalar = context.cast(builder, arguments[1], weight, vector.dtype)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = signature.return_type
         empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-        first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), vector.width), None)
-        product = builder.fmul(
-            builder.shuffle_vector(first, empty, everywhere), arguments[2], flags=["contract"]
-        )
-        return builder.fadd(arguments[0], product, flags=["contract"])
+        everywhere = ir.Constant(ir.VectorType(cgutils.int32_t, vector.width), None)
+        operands = list(arguments)
+        for n, kind in enumerate(signature.args):
+            if kind != vector:
+                scalar = context.cast(builder, operands[n], kind, vector.dtype)
+                first = builder.insert_element(empty, scalar, cgutils.int32_t(0))
+                operands[n] = builder.shuffle_vector(first, empty, everywhere)
+        return generate(builder, *operands)
 
-    return total(total, weight, vector), generate
+    extending.type_callable(function)(lambda context: result)
+    for kinds in (Vector, Vector), (Vector, types.Number), (types.Number, Vector):
+        extending.lower_builtin(function, *kinds)(lower)
+
+
+def _unary(function: np.ufunc) -> None:
+    """Let kernels call this function on a vector. LLVM has it under the same name."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        name = f"llvm.{function.__name__}.v{kind.count}{kind.element.intrinsic_name}"
+        declared = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+        return builder.call(declared, arguments)
+
+    extending.type_callable(function)(lambda context: lambda kind: kind if isinstance(kind, Vector) else None)
+    extending.lower_builtin(function, Vector)(lower)
+
+
+# A product and a sum may be fused, but nothing is reordered, so equal expressions round alike.
+_elementwise(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
+_elementwise(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
+_elementwise(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
+_elementwise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=["contract"]))
+_elementwise(np.minimum, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_elementwise(np.maximum, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_unary(np.sqrt)
+_unary(np.floor)
+_unary(np.trunc)
 
 
 @inlined
 def accumulate(array: NDArray, offset: int, weight: float, vector: Any, lanes: tuple) -> None:
     """Add ``weight * vector`` to the array at this offset."""
-    store(array, offset, add_scaled(load(array, offset, lanes), weight, vector))
+    store(array, offset, load(array, offset, lanes) + weight * vector)
 
 
 @intrinsic
