@@ -2,6 +2,7 @@
 
 from oatcore import metrics as metrics
 from oatcore._version import __version__ as __version__
+from oatcore.attenuation import Attenuation
 from oatcore.basis import KaiserBessel, RadialBasis, RadialProfile, Trilinear
 from oatcore.body import Body
 from oatcore.defaults import default_extent, default_spacing
@@ -58,10 +59,12 @@ from oatcore.solvers import (
     total_variation,
     universal_backprojection,
 )
+from oatcore.speed_map import SpeedMap
 
 __all__ = [
     "EIR",
     "AnalyticTrilinearProjector",
+    "Attenuation",
     "BandPass",
     "BetaChoice",
     "BlobProjector",
@@ -87,6 +90,7 @@ __all__ = [
     "Solution",
     "SoundSpeedSweep",
     "SpectralProjector",
+    "SpeedMap",
     "Sphere",
     "Trilinear",
     "TrilinearProjector",

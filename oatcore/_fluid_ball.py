@@ -14,18 +14,17 @@ from oatcore.body import Body
 
 
 def transmitted_waves(
-    body: Body, sound_speed: float, source: NDArray, positions: NDArray, wavenumbers: NDArray
+    body: Body, source: NDArray, positions: NDArray, wavenumbers: NDArray, inner: NDArray
 ) -> NDArray[np.complex128]:
     """What takes the place of exp(-j k d) / d, ``[detector, wavenumber]``.
 
-    The wavenumbers are those outside, positive and ascending.
+    The wavenumbers are those outside, positive and ascending. The ``inner`` ones are complex if the body absorbs.
     """
     source, offsets = source - body.centre, positions - body.centre
     depth, radii = np.linalg.norm(source), np.linalg.norm(offsets, axis=1)
     cosines = np.clip(offsets @ source / (radii * (depth or 1.0)), -1, 1)
-    inner = wavenumbers * sound_speed / body.sound_speed
     # Beyond this order the source's own wave has no part above rounding.
-    orders = inner * depth + 7 * np.cbrt(inner * depth) + 4
+    orders = abs(inner) * depth + 7 * np.cbrt(abs(inner) * depth) + 4
 
     phases = np.outer(wavenumbers, radii)
     # h_-1 and h_0 of the second kind. Their recurrence is stable upwards.

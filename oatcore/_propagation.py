@@ -15,6 +15,9 @@ from oatcore.errors import InputError
 if TYPE_CHECKING:
     from oatcore.scanner import Scanner
 
+# Of a medium's sound speed to the water's. Straight rays fail long before, and a wrong unit lies beyond.
+LARGEST_SPEED_RATIO = 2.0
+
 
 class Region(NamedTuple):
     """Points whose sources send the same pulse: that of a uniform medium of this speed, times the gain."""
@@ -44,11 +47,23 @@ class Propagation(ABC):
     def delay_function(self, origin: NDArray, unit: float, reach: float) -> tuple[Callable | None, NDArray]:
         """``fill`` and its ``parameters``, for lengths that are measured from this origin and in this unit.
 
-        Numba compiles ``fill(parameters, centre, points, detectors, scratch, out)``, which may make no array.
-        It sets ``out[q, j]`` to e for the point ``centre + points[:3, j]`` and for ``detectors[q, :3]``.
-        ``scratch`` has four rows like those of ``out``. All four arrays are float32, or all are float64.
-        No coordinate of a detector exceeds ``reach``.
+        Numba compiles ``fill(parameters, table, centre, points, detectors, scratch, out)``, which may make no
+        array. It sets ``out[q, j]`` to e for the point ``centre + points[:3, j]`` and for ``detectors[q, :3]``.
+        ``scratch`` has four rows like those of ``out``. These four arrays are float32, or all are float64.
+        The detectors' last column numbers them in a run, and no coordinate of theirs exceeds ``reach``.
         """
+
+    @property
+    def table(self) -> NDArray[np.float32]:
+        """Any values for ``fill`` that are too many to copy for each kernel."""
+        return np.empty(0, np.float32)
+
+    def between(self, bounds: NDArray, detectors: NDArray, resolution: float) -> "Propagation":
+        """The same delays, to well within that length, made ready for these detectors and a box ``[3, 2]``.
+
+        A medium whose delays are costly tabulates them here.
+        """
+        return self
 
     @property
     @abstractmethod
@@ -74,16 +89,17 @@ class CompiledDelays:
     """
 
     def __init__(self, medium: Propagation, origin: ArrayLike, unit: float, detectors: NDArray) -> None:
-        """``detectors`` are as the kernel will give them, and of its type."""
+        """``detectors`` are the kernel's own rows, of its type. It is to use ``self.detectors`` for them."""
+        self.detectors = np.column_stack([detectors, np.arange(len(detectors), dtype=detectors.dtype)]).copy()
         reach, real = float(np.abs(detectors[:, :3]).max()), f"{detectors.dtype}[:, ::1]"
         self._fill, parameters = medium.delay_function(np.asarray(origin), unit, reach)
-        self._parameters = np.array(parameters, np.float64).ravel()
-        self._signature = f"void(f8[::1], UniTuple(f8, 3), {real}, {real}, {real}, {real})"
+        self._values = np.array(parameters, np.float64).ravel(), medium.table
+        self._signature = f"void(f8[::1], f4[::1], UniTuple(f8, 3), {real}, {real}, {real}, {real})"
 
     @property
-    def handle(self) -> tuple[int, NDArray[np.float64]]:
+    def handle(self) -> tuple[int, NDArray[np.float64], NDArray[np.float32]]:
         """The first argument of ``fill_delays``. It holds only in this process, so it is not kept."""
-        return callback(self._fill, self._signature).address if self._fill else 0, self._parameters
+        return callback(self._fill, self._signature).address if self._fill else 0, *self._values
 
 
 @specialised
@@ -92,7 +108,7 @@ def fill_delays(
 ) -> None:
     """Call a medium's ``fill``, with C-contiguous arrays. Water leaves ``out`` alone, so start from zeros."""
     if handle[0]:
-        call_address(handle[0], (handle[1], centre, points, detectors, scratch, out))
+        call_address(handle[0], (handle[1], handle[2], centre, points, detectors, scratch, out))
 
 
 def excess_delays(medium: Propagation, points: NDArray, detectors: NDArray) -> NDArray[np.float64]:
@@ -100,7 +116,8 @@ def excess_delays(medium: Propagation, points: NDArray, detectors: NDArray) -> N
     origin, out = points[0], np.zeros((len(detectors), len(points)))
     points, detectors = np.array((points - origin).T, order="C"), np.array(detectors - origin, order="C")
     if not medium.by_distance_alone:
-        _fill(CompiledDelays(medium, origin, 1.0, detectors).handle, points, detectors, out)
+        delays = CompiledDelays(medium, origin, 1.0, detectors)
+        _fill(delays.handle, points, delays.detectors, out)
     return out
 
 

@@ -8,15 +8,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore._propagation import Medium, Propagation, Region
+from oatcore._propagation import LARGEST_SPEED_RATIO, Medium, Propagation, Region, Water
 from oatcore._support import checks
 from oatcore._support.compiled import inlined
 from oatcore.errors import InputError
 
 __all__ = ["Body"]
 
-# Of a body's sound speed to that around it. Straight rays fail long before, and a wrong unit lies beyond.
-_LARGEST_SPEED_RATIO = 2.0
 # Of a body's size to a detector's distance, so that float32 can tell where a ray leaves it.
 _LARGEST_SIZE_RATIO = 1e3
 
@@ -29,7 +27,7 @@ class Body(Medium):
 
     .. math:: t = \frac{d - L}{c} + \frac{L}{c_b}
 
-    The body has the density of its surroundings, and does not absorb.
+    The body has the density of its surroundings. If the scanner has an `Attenuation`, only the body absorbs.
 
     Parameters
     ----------
@@ -205,12 +203,12 @@ class Body(Medium):
         return 2 * sound_speed / (sound_speed + self.sound_speed)
 
     def _propagation(self, sound_speed: float) -> Propagation:
-        if not 1 / _LARGEST_SPEED_RATIO <= self.sound_speed / sound_speed <= _LARGEST_SPEED_RATIO:
+        if not 1 / LARGEST_SPEED_RATIO <= self.sound_speed / sound_speed <= LARGEST_SPEED_RATIO:
             raise InputError(
                 f"the body's sound speed, {self.sound_speed:g} m/s, must be within a factor of "
-                f"{_LARGEST_SPEED_RATIO:g} of the {sound_speed:g} m/s around it; check its unit"
+                f"{LARGEST_SPEED_RATIO:g} of the {sound_speed:g} m/s around it; check its unit"
             )
-        return _ThroughBody(sound_speed, self)
+        return Water(sound_speed) if self.sound_speed == sound_speed else _ThroughBody(sound_speed, self)
 
 
 @dataclass(frozen=True)
@@ -262,7 +260,7 @@ def _share_inside(a: NDArray, b: NDArray, discriminant: NDArray, zero: float) ->
 
 
 def _fill_delays(
-    body: NDArray, centre: tuple, points: NDArray, detectors: NDArray, scratch: NDArray, out: NDArray
+    body: NDArray, table: NDArray, centre: tuple, points: NDArray, detectors: NDArray, scratch: NDArray, out: NDArray
 ) -> None:
     """See ``Propagation.delay_function``, and ``_share_inside`` for the terms."""
     real, count = out.dtype.type, points.shape[1]

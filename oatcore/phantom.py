@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, sparse, special
 
+from oatcore._absorption import AbsorptionFilter
 from oatcore._fluid_ball import transmitted_waves
 from oatcore._shells import Shells
 from oatcore._support import checks
@@ -254,7 +255,7 @@ class Phantom:
         Parameters
         ----------
         scanner : Scanner
-            With its EIR, faces, gains and delays.
+            With its EIR, faces, gains, delays and attenuation.
         band_limited : bool, default False
             Remove all above half the sampling rate before sampling. By default the pressure is sampled first
             and the EIR applied afterwards, as in the paper, so a sharp sphere's signal is aliased.
@@ -267,12 +268,17 @@ class Phantom:
         Raises
         ------
         InputError
-            If a detector is inside a sphere or a tube; if tubes come with faces or a body; or if there is
-            a body, and it is a cylinder, a sphere is not wholly inside it, or the detectors have faces.
+            If a detector is inside a sphere or a tube; if there is a speed map; if tubes come with faces or a
+            body; or if there is a body, and it is a cylinder, a sphere is not wholly inside it, or the
+            detectors have faces.
         """
         if scanner.detectors_differ:
             elements = ElementFilter(scanner)
             return elements.apply(self.signals(elements.alike, band_limited=band_limited))
+        if scanner.speed_map:
+            raise InputError(
+                "exact signals through a speed map are not known: project the phantom's values on a fine grid"
+            )
         if self.tubes and (scanner.body is not None or scanner.faces is not None):
             raise InputError(
                 "a tube's signals are known only for point detectors and no body: leave those out, or "
@@ -280,6 +286,9 @@ class Phantom:
             )
         if scanner.body is not None:
             return self._through(scanner.body, scanner)
+        if scanner.attenuation:
+            absorption = AbsorptionFilter(scanner)
+            return absorption.apply(self.signals(absorption.lossless, band_limited=band_limited))
         if scanner.faces is not None:
             each = (
                 self._over_faces(i, scanner, scanner.faces, band_limited) for i in range(len(self.spheres))
@@ -312,17 +321,16 @@ class Phantom:
             scanner.eir.spectrum(f) if scanner.eir else 1
         )
         spectra = np.zeros((scanner.detectors, len(f) + 1), np.complex128)
+        outer, inner = 2 * np.pi * f / speed, 2 * np.pi * f / body.sound_speed
+        if scanner.attenuation:
+            inner = inner - 1j * scanner.attenuation._exponent(f)
         for sphere in self.spheres:
-            pulse = (
-                electronics
-                * sphere._n_wave_transform(2 * np.pi * f / body.sound_speed)
-                / (2 * body.sound_speed)
-            )
+            pulse = electronics * sphere._n_wave_transform(inner) / (2 * body.sound_speed)
             # High frequencies need the most terms, so those that hold nothing are left out.
             count = np.flatnonzero(abs(pulse) >= 1e-7 * abs(pulse).max())[-1] + 1
             for first in range(0, scanner.detectors, _DETECTORS_AT_ONCE):
-                part, k = slice(first, first + _DETECTORS_AT_ONCE), 2 * np.pi * f[:count] / speed
-                waves = transmitted_waves(body, speed, np.array(sphere.centre), scanner.positions[part], k)
+                part = slice(first, first + _DETECTORS_AT_ONCE)
+                waves = transmitted_waves(body, sphere._centre, scanner.positions[part], outer[:count], inner[:count])
                 spectra[part, 1 : count + 1] += pulse[:count] * waves
         return rate * fft.irfft(spectra, length)[:, : scanner.samples]
 

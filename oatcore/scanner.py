@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from oatcore._propagation import propagation_of
 from oatcore._support import checks
+from oatcore.attenuation import Attenuation
 from oatcore.body import Body
 from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
+from oatcore.speed_map import SpeedMap
 
 __all__ = ["Scanner"]
 
@@ -47,6 +49,10 @@ class Scanner:
         Each detector's own response, in series with ``eir``. By default there is none.
     body : Body, optional
         A region that holds no detector and has a sound speed of its own. By default there is none.
+    speed_map : SpeedMap, optional
+        Sound speeds that vary smoothly, in place of a body. By default there is none.
+    attenuation : Attenuation, optional
+        Absorption: inside the body if there is one, and otherwise everywhere. By default there is none.
 
     Raises
     ------
@@ -72,6 +78,8 @@ class Scanner:
     delays: NDArray[np.float64] | None = None
     eirs: tuple[EIR, ...] | None = None
     body: Body | None = None
+    speed_map: SpeedMap | None = None
+    attenuation: Attenuation | None = None
 
     def __post_init__(self) -> None:
         checks.assign(
@@ -86,14 +94,14 @@ class Scanner:
             raise InputError(
                 f"the EIR must be None or an EIR such as SampledEIR, not {type(self.eir).__name__}"
             )
-        if not isinstance(self.faces, Faces | None):
-            raise InputError(f"the faces must be None or Faces, not {type(self.faces).__name__}")
+        parts = {"faces": Faces, "body": Body, "speed_map": SpeedMap, "attenuation": Attenuation}
+        for name, kind in parts.items():
+            if not isinstance(part := getattr(self, name), kind | None):
+                raise InputError(f"the {name} must be None or a {kind.__name__}, not {type(part).__name__}")
         if self.faces is not None and len(self.faces.normals) != self.detectors:
             raise InputError(f"there are {self.detectors} detectors but {len(self.faces.normals)} faces")
         if self.detectors_differ:
             self._check_differences()
-        if not isinstance(self.body, Body | None):
-            raise InputError(f"the body must be None or a Body, not {type(self.body).__name__}")
         # A medium refuses a sound speed that does not suit it.
         propagation_of(self)
 

@@ -46,7 +46,7 @@ class ThroughLayer(Propagation):
         return operations[:, 2, 2] == 1
 
 
-def fill_delays(parameters, centre, points, detectors, scratch, out):
+def fill_delays(parameters, table, centre, points, detectors, scratch, out):
     for q in range(len(detectors)):
         for j in range(points.shape[1]):
             start, end = parameters[0] - centre[2] - points[2, j], parameters[0] - detectors[q, 2]

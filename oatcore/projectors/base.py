@@ -98,14 +98,16 @@ class Projector(HoldsModules, Composable):
     """How the sums are done: by ``"columns"``, ``"points"`` or ``"rays"``, or ``"direct"``."""
     symmetries = 1
     """How many reflections and rotations, the identity included, the projector has found that it can use."""
-    _detectors_may_differ = False
+    _takes_any_scanner = False
 
     def __init__(self, scanner: Scanner, grid: Grid, basis: Basis, dtype: DTypeLike) -> None:
-        if scanner.detectors_differ and not self._detectors_may_differ:
+        if scanner.detectors_differ and not self._takes_any_scanner:
             raise InputError(
                 f"{type(self).__name__} takes all detectors as alike: for gains, delays or EIRs per "
                 "detector, use make_projector, or wrap it in an ElementProjector"
             )
+        if scanner.attenuation and not self._takes_any_scanner:
+            raise InputError(f"{type(self).__name__} is lossless: for an attenuation, use make_projector")
         check_geometry(made_alike(scanner), grid, basis)
         self.scanner, self.grid, self.basis = scanner, grid, basis
         self.signal_shape = (scanner.detectors, scanner.samples)

@@ -34,7 +34,8 @@ class DirectProjector(Projector):
     over the face of a plane wave from the blob, a product of two sincs for a rectangle and 2 J1(x) / x for a
     circle. It leaves out the curvature of the wave across the face, which ``FaceProjector`` includes.
 
-    Through a `Body`, each term has the pulse of its own side and the delay of a straight ray.
+    Through a `Body` or a `SpeedMap`, each term has the pulse of its own place and the delay of a straight ray.
+    An `Attenuation` acts over that ray's own length in the body, or else over its whole length.
 
     Parameters
     ----------
@@ -52,7 +53,7 @@ class DirectProjector(Projector):
     """
 
     basis: RadialBasis
-    _detectors_may_differ = True
+    _takes_any_scanner = True
 
     def __init__(self, scanner: Scanner, grid: Grid, basis: RadialBasis) -> None:
         if not isinstance(basis, RadialBasis):
@@ -99,6 +100,9 @@ class DirectProjector(Projector):
                 # At the speed of its source, a pulse has the pair's delay over this length.
                 lengths = distances * (1 + excess) * (speed / scanner.sound_speed)
                 spectra = own * electronics * self.basis.pressure_spectrum(f, lengths, speed)
+                if scanner.attenuation:
+                    crossed = scanner.body.chords(points[blobs, None], position) if scanner.body else distances
+                    spectra *= scanner.attenuation.spectrum(f, crossed)
                 if scanner.faces is not None:
                     face = scanner.faces.select([detector])
                     spectra *= _directivity(face, offsets / distances, f / scanner.sound_speed)

@@ -26,7 +26,7 @@ class ElementProjector(Projector):
         Makes the projector for a scanner without them, such as ``lambda s: BlobProjector(s, grid, basis)``.
     """
 
-    _detectors_may_differ = True
+    _takes_any_scanner = True
 
     def __init__(self, scanner: Scanner, model: Callable[[Scanner], Projector]) -> None:
         self._alike = alike = model(made_alike(scanner))

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from oatcore._absorption import made_lossless
+from oatcore._delay_table import table_bytes
 from oatcore._propagation import propagation_of
 from oatcore._support import checks
 from oatcore.basis import Basis, KaiserBessel, RadialBasis
 from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.grids import Grid
+from oatcore.projectors._absorbing import AbsorbingProjector
 from oatcore.projectors._cpu.backend import CpuBackend, plan_rays
 from oatcore.projectors._cpu.columns.sums import column_bytes
 from oatcore.projectors._pipeline.backend import SumsPlan
@@ -36,8 +39,8 @@ MODELS = ("kb", "trilinear")
 
 # For cg's vectors and their temporaries.
 _SOLVER_BYTES_PER_POINT = 96
-# For the FFTs that give each detector its own delay and EIR.
-_ELEMENT_BYTES_PER_SAMPLE = 32
+# For the filter that gives each detector its own delay and EIR, and as much for that of absorption.
+_FILTER_BYTES_PER_SAMPLE = 32
 # For the filter in time, forward plus adjoint.
 _SECONDS_PER_SAMPLE = 1e-8
 # Merely to plan the columns of more points would take seconds.
@@ -85,19 +88,22 @@ class Model:
 
     def plan(self, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32) -> SumsPlan:
         """What ``make`` will do on the CPU. Its bytes and seconds are those of an iteration of cg."""
-        dtype, basis, alike = checked_dtype(dtype), self.basis(grid), made_alike(scanner)
+        dtype, basis, alike = checked_dtype(dtype), self.basis(grid), made_lossless(made_alike(scanner))
         points = alike if alike.faces is None else as_points(alike, grid, basis)[0]
         sums, samples = self.plan_sums(points, grid, basis, dtype), points.detectors * points.samples
         signals = 3 * samples * dtype.itemsize
-        if scanner.detectors_differ:
-            signals += _ELEMENT_BYTES_PER_SAMPLE * alike.detectors * alike.samples
-        total = sums.bytes + signals + _SOLVER_BYTES_PER_POINT * grid.size
+        filters = scanner.detectors_differ + bool(scanner.attenuation)
+        signals += filters * _FILTER_BYTES_PER_SAMPLE * alike.detectors * alike.samples
+        delays = table_bytes(points.detectors) if scanner.speed_map else 0
+        total = sums.bytes + signals + delays + _SOLVER_BYTES_PER_POINT * grid.size
         return replace(sums, bytes=total, seconds=sums.seconds + _SECONDS_PER_SAMPLE * samples)
 
     def make(self, scanner: Scanner, grid: Grid, **options: Any) -> Projector:
         """The projector for any scanner. The options are the keywords of ``make_projector``."""
         if scanner.detectors_differ:
             return ElementProjector(scanner, lambda alike: self.make(alike, grid, **options))
+        if scanner.attenuation:
+            return AbsorbingProjector(scanner, lambda lossless: self.make(lossless, grid, **options))
         projector = self.projector if scanner.faces is None else FaceProjector
         return projector(scanner, grid, self.basis(grid), **options)
 
@@ -174,14 +180,14 @@ def make_projector(
     """The ``BlobProjector`` for ``"kb"`` or a radial basis, or else the ``TrilinearProjector``.
 
     If the scanner has faces, it is the ``FaceProjector`` of the same basis. If its detectors differ, an
-    ``ElementProjector`` wraps either.
+    ``ElementProjector`` wraps either, and so does a filter for any `Attenuation`.
 
     Parameters
     ----------
     model : {"kb", "trilinear"} or RadialBasis
         The paper's Kaiser-Bessel blobs, trilinear interpolation, or blobs of any other shape.
     scanner : Scanner
-        Any scanner. Only blobs go through a `Body`.
+        Any scanner. Only blobs go through a `Body` or a `SpeedMap`.
     grid : Grid
         Where the expansion functions sit. The trilinear model needs a simple cubic one.
     dtype : {float32, float64}, default float32
@@ -222,7 +228,7 @@ def estimate_memory(
     model : {"kb", "trilinear"} or RadialBasis
         The paper's Kaiser-Bessel blobs, trilinear interpolation, or blobs of any other shape.
     scanner : Scanner
-        Any scanner. Only blobs go through a `Body`.
+        Any scanner. Only blobs go through a `Body` or a `SpeedMap`.
     grid : Grid
         Where the expansion functions sit. The trilinear model needs a simple cubic one.
     dtype : {float32, float64}, default float32

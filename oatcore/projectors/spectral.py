@@ -22,7 +22,7 @@ class SpectralProjector(Projector):
         The model in the time domain.
     """
 
-    _detectors_may_differ = True
+    _takes_any_scanner = True
 
     def __init__(self, projector: Projector) -> None:
         super().__init__(projector.scanner, projector.grid, projector.basis, projector.dtype)

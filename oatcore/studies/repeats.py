@@ -167,8 +167,10 @@ class _Files:
             digest.update(np.array(values).tobytes())
         if scanner.detectors_differ:
             digest.update(scanner.responses(np.linspace(0, scanner.sampling_rate / 2, 64)).tobytes())
-        if scanner.body:
-            digest.update(repr(scanner.body).encode())
+        for part in filter(None, (scanner.body, scanner.attenuation)):
+            digest.update(repr(part).encode())
+        if scanner.speed_map:
+            digest.update(str(scanner.speed_map).encode() + scanner.speed_map.speeds.tobytes())
         for scan in self.scans:
             digest.update(scan.signals.tobytes())
         return digest.hexdigest()

@@ -1,0 +1,163 @@
+"""A medium's delays, found once on a coarse grid for each detector, and then interpolated.
+
+The grid is as fine as the medium's features need, whatever the image's spacing, and its size has a limit.
+"""
+
+import itertools
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oatcore._propagation import Propagation, Region, excess_delays
+from oatcore._support import memory
+from oatcore._support.compiled import inlined
+from oatcore._support.lanes import add_scaled, intrinsic, load
+from oatcore._support.threads import map_in_threads
+
+_MOST_NODES, _MOST_BYTES = 1 << 15, 1 << 28
+# The RMS error of a path, in a kernel's bins: the aim, and where a signal is wrong by about 5%.
+_ERROR, _LARGE_ERROR = 0.05, 0.5
+_PROBED_POINTS, _PROBED_DETECTORS = 128, 16
+_TRACED_AT_ONCE = 32
+_WIDTH = 8
+_LANES = (0,) * _WIDTH
+
+
+def table_bytes(detectors: int) -> int:
+    """The most that a table takes."""
+    return min(_MOST_BYTES, 4 * _MOST_NODES * (detectors + _WIDTH))
+
+
+def tabulated(medium: Propagation, bounds: NDArray, detectors: NDArray, resolution: float) -> Propagation:
+    """See ``Propagation.between``."""
+    row = len(detectors) + _WIDTH
+    shape, error = _fine_enough(medium, bounds, detectors, _ERROR * resolution, table_bytes(len(detectors)) / 4 / row)
+    if error > _LARGE_ERROR * resolution:
+        warnings.warn(
+            f"{medium.name} is too rough for a volume of this size, so travel times are off by about "
+            f"{1e9 * error / medium.sound_speed:.2g} ns (RMS). Smooth it, or image a smaller extent",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    nodes = bounds[:, 0] + np.indices(shape).reshape(3, -1).T * _steps(bounds, shape)
+    memory.require(4 * row * len(nodes), f"the travel times through {medium.name}")
+    table = np.zeros((len(nodes), row), np.float32)
+
+    def trace(first: int) -> None:
+        delays = excess_delays(medium, nodes, detectors[first : first + _TRACED_AT_ONCE])
+        table[:, first : first + len(delays)] = delays.T
+
+    map_in_threads(trace, range(0, len(detectors), _TRACED_AT_ONCE))
+    return _Tabulated(medium.sound_speed, medium, bounds, shape, table.ravel())
+
+
+def _steps(bounds: NDArray, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    return np.ptp(bounds, axis=1) / np.maximum(np.subtract(shape, 1), 1)
+
+
+def _fine_enough(
+    medium: Propagation, bounds: NDArray, detectors: NDArray, aim: float, most_nodes: float
+) -> tuple[tuple[int, ...], float]:
+    """The nodes along each axis, and the RMS error in metres that interpolation leaves in a sample of paths."""
+    random, sides = np.random.default_rng(0), np.ptp(bounds, axis=1)
+    some = random.permutation(detectors)[:_PROBED_DETECTORS]
+    points = bounds[:, 0] + sides * random.random((_PROBED_POINTS, 3))
+    exact, distances = excess_delays(medium, points, some), np.linalg.norm(points - some[:, None], axis=2)
+    corners = np.array(list(itertools.product((0, 1), repeat=3)))
+
+    def shape_for(cells: float) -> tuple[int, ...]:
+        return tuple(1 + int(np.ceil(cells * (side / (sides.max() or 1)))) for side in sides)
+
+    cells = 2.0
+    while True:
+        steps = _steps(bounds, shape_for(cells))
+        below, beyond = np.divmod((points - bounds[:, 0]) / np.where(steps, steps, 1), 1)
+        nodes = bounds[:, 0] + (below[:, None] + corners) * steps
+        weights = np.where(corners, beyond[:, None], 1 - beyond[:, None]).prod(axis=2)
+        at_nodes = excess_delays(medium, nodes.reshape(-1, 3), some).reshape(len(some), -1, 8)
+        error = float(np.sqrt(np.mean(((np.vecdot(at_nodes, weights) - exact) * distances) ** 2)))
+        if error <= aim or np.prod(shape_for(1.2 * cells)) > most_nodes:
+            return shape_for(cells), error
+        cells *= 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class _Tabulated(Propagation):
+    medium: Propagation
+    bounds: NDArray[np.float64]
+    shape: tuple[int, ...]
+    values: NDArray[np.float32]
+    """``[node, detector]``, flat, and with spare columns for the last vector."""
+
+    def delay_function(self, origin: NDArray, unit: float, reach: float) -> tuple[Callable, NDArray]:
+        steps = _steps(self.bounds, self.shape)
+        per_metre = np.divide(1, steps, out=np.zeros(3), where=steps > 0)
+        return _interpolate, np.r_[(origin - self.bounds[:, 0]) * per_metre, unit * per_metre, self.shape]
+
+    @property
+    def table(self) -> NDArray[np.float32]:
+        return self.values
+
+    @property
+    def excess_bounds(self) -> tuple[float, float]:
+        return self.medium.excess_bounds
+
+    def regions(self, points: NDArray) -> list[Region]:
+        return self.medium.regions(points)
+
+
+def _interpolate(
+    frame: NDArray,
+    table: NDArray,
+    centre: tuple,
+    points: NDArray,
+    detectors: NDArray,
+    scratch: NDArray,
+    out: NDArray,
+) -> None:
+    """See ``Propagation.delay_function``. One vector holds a node's delays for eight detectors."""
+    real, count, row = out.dtype.type, points.shape[1], len(table) // int(frame[6] * frame[7] * frame[8])
+    # Each point's place within its cell, and the number of that cell's first node.
+    for j in range(count):
+        scratch[3, j] = 0
+    for axis in range(3):
+        offset, scale = real(frame[axis] + frame[3 + axis] * centre[axis]), real(frame[3 + axis])
+        nodes, last = real(frame[6 + axis]), real(max(frame[6 + axis] - 2, 0))
+        for j in range(count):
+            place = offset + scale * points[axis, j]
+            cell = max(min(np.floor(place), last), real(0))
+            scratch[axis, j], scratch[3, j] = min(max(place - cell, real(0)), real(1)), scratch[3, j] * nodes + cell
+    to_z = row * (frame[8] > 1)
+    to_y, to_x = row * int(frame[8]) * (frame[7] > 1), row * int(frame[7] * frame[8]) * (frame[6] > 1)
+    for first in range(0, len(detectors), _WIDTH):
+        column, rows = int(detectors[first, -1]), len(detectors) - first
+        for j in range(count):
+            at, u, v, w = int(scratch[3, j]) * row + column, scratch[0, j], scratch[1, j], scratch[2, j]
+            near = _mix(_edge(table, at, to_z, w), _edge(table, at + to_y, to_z, w), v)
+            far = _mix(_edge(table, at + to_x, to_z, w), _edge(table, at + to_x + to_y, to_z, w), v)
+            delays = _mix(near, far, u)
+            for q in range(_WIDTH):
+                if q < rows:
+                    out[np.uintp(first + q), j] = _lane(delays, q)
+
+
+@inlined
+def _edge(table: NDArray, at: int, stride: int, share: float) -> Any:
+    return _mix(load(table, at, _LANES), load(table, at + stride, _LANES), share)
+
+
+@inlined
+def _mix(first: Any, second: Any, share: float) -> Any:
+    return add_scaled(add_scaled(first, -share, first), share, second)
+
+
+@intrinsic
+def _lane(typing: Any, vector: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return vector.dtype(vector, index), generate
