@@ -43,14 +43,14 @@ def test_the_series_meets_its_boundary_conditions_and_the_centres_closed_form(sp
     # From the centre, r p is one wave outside, and inside the source's plus a sine.
     expected = np.exp(-1j * k * (0.02 - radius)) / 0.02
     expected /= np.cos(inner * radius) + 1j * k / inner * np.sin(inner * radius)
-    assert transmitted_waves(body, 1480, np.zeros(3), np.array([[0, 0.02, 0]]), k)[0] == pytest.approx(
+    assert transmitted_waves(body, np.zeros(3), np.array([[0, 0.02, 0]]), k, inner)[0] == pytest.approx(
         expected
     )
 
     cosines, weights = np.polynomial.legendre.leggauss(80)
     normals, source = np.c_[np.sqrt(1 - cosines**2), 0 * cosines, cosines], np.array([0, 0, 3e-3])
     below, at, above = (
-        transmitted_waves(body, 1480, source, (radius + h) * normals, k) for h in (-1e-8, 0, 1e-8)
+        transmitted_waves(body, source, (radius + h) * normals, k, inner) for h in (-1e-8, 0, 1e-8)
     )
     # Off the centre, by Green's theorem, the field on the surface gives the value at the source of any wave
     # that solves the equation inside.
