@@ -33,7 +33,11 @@ class AbsorptionFilter(HoldsModules):
     """
 
     def __init__(
-        self, scanner: Scanner, points: NDArray = _NO_POINTS, xp: ModuleType = np, dtype: DTypeLike = np.float64
+        self,
+        scanner: Scanner,
+        points: NDArray = _NO_POINTS,
+        xp: ModuleType = np,
+        dtype: DTypeLike = np.float64,
     ) -> None:
         self.lossless = lossless = made_lossless(scanner)
         self.xp, self._dtype, self._samples = xp, np.dtype(dtype), scanner.samples
@@ -108,7 +112,9 @@ def _time_in_water(scanner: Scanner, points: NDArray) -> NDArray[np.float64]:
             f"the absorption applies inside the body, {body}, but the volume lies outside it: check the "
             "body and the extent, or leave the attenuation out"
         )
-    outside = (np.linalg.norm(scanner.positions - p, axis=1) - body.chords(p, scanner.positions) for p in inside)
+    outside = (
+        np.linalg.norm(scanner.positions - p, axis=1) - body.chords(p, scanner.positions) for p in inside
+    )
     return sum(outside, np.zeros(scanner.detectors)) / len(inside) / scanner.sound_speed
 
 
@@ -123,10 +129,14 @@ def _blocks(scanner: Scanner, lengths: NDArray) -> list[tuple[slice, slice, NDAr
     blocks = []
     for first in range(0, count, _BLOCK):
         rows = slice(first, min(first + _BLOCK, count))
-        pulses = fft.irfft(scanner.attenuation.spectrum(frequencies, lengths[rows, None]) * electronics, period)
+        pulses = fft.irfft(
+            scanner.attenuation.spectrum(frequencies, lengths[rows, None]) * electronics, period
+        )
         block = np.take_along_axis(pulses, np.arange(count) - np.arange(count)[rows, None], axis=1)
         energy = (block**2).sum(axis=0)
-        begin, spare = (np.cumsum(way).searchsorted(_NEGLIGIBLE**2 * energy.sum()) for way in (energy, energy[::-1]))
+        begin, spare = (
+            np.cumsum(way).searchsorted(_NEGLIGIBLE**2 * energy.sum()) for way in (energy, energy[::-1])
+        )
         columns = slice(int(begin), count - int(spare))
         blocks.append((rows, columns, block[:, columns].copy()))
     return blocks

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from oatcore._propagation import Propagation, Region, excess_delays
 from oatcore._support import memory
 from oatcore._support.compiled import inlined
-from oatcore._support.lanes import add_scaled, intrinsic, load
+from oatcore._support.lanes import intrinsic, load
 from oatcore._support.threads import map_in_threads
 
 _MOST_NODES, _MOST_BYTES = 1 << 15, 1 << 28
@@ -35,7 +35,9 @@ def table_bytes(detectors: int) -> int:
 def tabulated(medium: Propagation, bounds: NDArray, detectors: NDArray, resolution: float) -> Propagation:
     """See ``Propagation.between``."""
     row = len(detectors) + _WIDTH
-    shape, error = _fine_enough(medium, bounds, detectors, _ERROR * resolution, table_bytes(len(detectors)) / 4 / row)
+    shape, error = _fine_enough(
+        medium, bounds, detectors, _ERROR * resolution, table_bytes(len(detectors)) / 4 / row
+    )
     if error > _LARGE_ERROR * resolution:
         warnings.warn(
             f"{medium.name} is too rough for a volume of this size, so travel times are off by about "
@@ -130,7 +132,10 @@ def _interpolate(
         for j in range(count):
             place = offset + scale * points[axis, j]
             cell = max(min(np.floor(place), last), real(0))
-            scratch[axis, j], scratch[3, j] = min(max(place - cell, real(0)), real(1)), scratch[3, j] * nodes + cell
+            scratch[axis, j], scratch[3, j] = (
+                min(max(place - cell, real(0)), real(1)),
+                scratch[3, j] * nodes + cell,
+            )
     to_z = row * (frame[8] > 1)
     to_y, to_x = row * int(frame[8]) * (frame[7] > 1), row * int(frame[7] * frame[8]) * (frame[6] > 1)
     for first in range(0, len(detectors), _WIDTH):
@@ -152,7 +157,7 @@ def _edge(table: NDArray, at: int, stride: int, share: float) -> Any:
 
 @inlined
 def _mix(first: Any, second: Any, share: float) -> Any:
-    return add_scaled(add_scaled(first, -share, first), share, second)
+    return first + share * (second - first)
 
 
 @intrinsic

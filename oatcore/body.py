@@ -260,7 +260,13 @@ def _share_inside(a: NDArray, b: NDArray, discriminant: NDArray, zero: float) ->
 
 
 def _fill_delays(
-    body: NDArray, table: NDArray, centre: tuple, points: NDArray, detectors: NDArray, scratch: NDArray, out: NDArray
+    body: NDArray,
+    table: NDArray,
+    centre: tuple,
+    points: NDArray,
+    detectors: NDArray,
+    scratch: NDArray,
+    out: NDArray,
 ) -> None:
     """See ``Propagation.delay_function``, and ``_share_inside`` for the terms."""
     real, count = out.dtype.type, points.shape[1]

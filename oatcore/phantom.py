@@ -330,7 +330,9 @@ class Phantom:
             count = np.flatnonzero(abs(pulse) >= 1e-7 * abs(pulse).max())[-1] + 1
             for first in range(0, scanner.detectors, _DETECTORS_AT_ONCE):
                 part = slice(first, first + _DETECTORS_AT_ONCE)
-                waves = transmitted_waves(body, sphere._centre, scanner.positions[part], outer[:count], inner[:count])
+                waves = transmitted_waves(
+                    body, sphere._centre, scanner.positions[part], outer[:count], inner[:count]
+                )
                 spectra[part, 1 : count + 1] += pulse[:count] * waves
         return rate * fft.irfft(spectra, length)[:, : scanner.samples]
 

@@ -60,7 +60,9 @@ class SpeedMap(Medium):
 
     def __post_init__(self) -> None:
         speeds = checks.frozen_array("the speed map", self.speeds)
-        axes = {a: np.atleast_1d(checks.frozen_array(f"the speed map's {a}", getattr(self, a))) for a in "xyz"}
+        axes = {
+            a: np.atleast_1d(checks.frozen_array(f"the speed map's {a}", getattr(self, a))) for a in "xyz"
+        }
         if [(n,) for n in speeds.shape] != [axis.shape for axis in axes.values()] or not speeds.size:
             lengths = tuple(axis.size for axis in axes.values())
             raise InputError(f"the speed map's axes need speeds of shape {lengths}, not {speeds.shape}")
@@ -139,7 +141,9 @@ class _ThroughMap(Propagation):
 
     def delay_function(self, origin: NDArray, unit: float, reach: float) -> tuple[Callable, NDArray]:
         per_metre = self.map._cells_per_metre
-        return _trace_rays, np.r_[(origin - self.map._corner) * per_metre, unit * per_metre, self.map.speeds.shape]
+        return _trace_rays, np.r_[
+            (origin - self.map._corner) * per_metre, unit * per_metre, self.map.speeds.shape
+        ]
 
     @cached_property
     def table(self) -> NDArray[np.float32]:
@@ -157,7 +161,9 @@ class _ThroughMap(Propagation):
         levels = np.union1d(steps, self.sound_speed)
         nearest = ((levels[1:] + levels[:-1]) / 2).searchsorted(self.map.speeds_at(points, self.sound_speed))
         # A gradual change reflects nothing, so the pressure follows from the flow of energy.
-        return [Region(nearest == i, c, math.sqrt(self.sound_speed / c)) for i, c in enumerate(levels.tolist())]
+        return [
+            Region(nearest == i, c, math.sqrt(self.sound_speed / c)) for i, c in enumerate(levels.tolist())
+        ]
 
     def between(self, bounds: NDArray, detectors: NDArray, resolution: float) -> Propagation:
         return tabulated(self, bounds, detectors, resolution)

@@ -101,10 +101,14 @@ def test_the_trilinear_model_is_absorbed_as_a_point_source_is(faces):
     scanner = SCANNER.select([1]).with_faces("circle", 2e-3) if faces else SCANNER.select([1])
     grid, law = oat.Grid("sc", 0.15e-3, (1, 1, 1)), (0.75, 1.3)
     lossless = oat.make_projector("trilinear", scanner, grid, device="cpu").project([1])
-    H = oat.make_projector("trilinear", replace(scanner, attenuation=oat.Attenuation(*law)), grid, device="cpu")
+    H = oat.make_projector(
+        "trilinear", replace(scanner, attenuation=oat.Attenuation(*law)), grid, device="cpu"
+    )
     f = fft.rfftfreq(2048, 1 / 20e6)
     gains = np.exp(-1j * (wavenumbers(f, 1500, *law) - 2 * np.pi * f / 1500) * 0.02)
-    assert error(H.project([1]), fft.irfft(fft.rfft(lossless, 2048) * gains)[:, :160]) < (0.01 if faces else 3e-3)
+    assert error(H.project([1]), fft.irfft(fft.rfft(lossless, 2048) * gains)[:, :160]) < (
+        0.01 if faces else 3e-3
+    )
 
 
 def test_a_phantoms_signals_are_absorbed():

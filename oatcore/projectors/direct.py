@@ -101,7 +101,9 @@ class DirectProjector(Projector):
                 lengths = distances * (1 + excess) * (speed / scanner.sound_speed)
                 spectra = own * electronics * self.basis.pressure_spectrum(f, lengths, speed)
                 if scanner.attenuation:
-                    crossed = scanner.body.chords(points[blobs, None], position) if scanner.body else distances
+                    crossed = (
+                        scanner.body.chords(points[blobs, None], position) if scanner.body else distances
+                    )
                     spectra *= scanner.attenuation.spectrum(f, crossed)
                 if scanner.faces is not None:
                     face = scanner.faces.select([detector])
