@@ -64,7 +64,7 @@ def _steps(bounds: NDArray, shape: tuple[int, ...]) -> NDArray[np.float64]:
 def _fine_enough(
     medium: Propagation, bounds: NDArray, detectors: NDArray, aim: float, most_nodes: float
 ) -> tuple[tuple[int, ...], float]:
-    """The nodes along each axis, and the RMS error in metres that interpolation leaves in a sample of paths."""
+    """The nodes along each axis, and the RMS error that they leave in a sample of paths, in metres."""
     random, sides = np.random.default_rng(0), np.ptp(bounds, axis=1)
     some = random.permutation(detectors)[:_PROBED_DETECTORS]
     points = bounds[:, 0] + sides * random.random((_PROBED_POINTS, 3))

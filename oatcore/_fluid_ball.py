@@ -18,7 +18,7 @@ def transmitted_waves(
 ) -> NDArray[np.complex128]:
     """What takes the place of exp(-j k d) / d, ``[detector, wavenumber]``.
 
-    The wavenumbers are those outside, positive and ascending. The ``inner`` ones are complex if the body absorbs.
+    The wavenumbers are those outside, positive and ascending. Absorption makes the ``inner`` ones complex.
     """
     source, offsets = source - body.centre, positions - body.centre
     depth, radii = np.linalg.norm(source), np.linalg.norm(offsets, axis=1)

@@ -48,7 +48,7 @@ class Propagation(ABC):
         """``fill`` and its ``parameters``, for lengths that are measured from this origin and in this unit.
 
         Numba compiles ``fill(parameters, table, centre, points, detectors, scratch, out)``, which may make no
-        array. It sets ``out[q, j]`` to e for the point ``centre + points[:3, j]`` and for ``detectors[q, :3]``.
+        array. It sets ``out[q, j]`` to e for the point ``centre + points[:3, j]`` and ``detectors[q, :3]``.
         ``scratch`` has four rows like those of ``out``. These four arrays are float32, or all are float64.
         The detectors' last column numbers them in a run, and no coordinate of theirs exceeds ``reach``.
         """

@@ -12,7 +12,7 @@ from oatcore.projectors import Projector
 try:
     import torch
 except ModuleNotFoundError as error:
-    message = 'oatcore.torch needs PyTorch: pip install torch, or install "oatcore[torch]"'
+    message = "oatcore.torch needs PyTorch: pip install torch"
     raise ModuleNotFoundError(message, name="torch") from error
 
 __all__ = ["backproject", "project"]

@@ -173,4 +173,4 @@ def test_only_this_module_needs_torch():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout == "fine\n"
-    assert "oatcore[torch]" in done.stderr
+    assert "pip install torch" in done.stderr

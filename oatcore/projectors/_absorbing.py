@@ -14,7 +14,7 @@ _SAMPLED = 8
 
 
 class AbsorbingProjector(Projector):
-    """``model`` makes the projector for the scanner without absorption. It keeps its method and symmetries."""
+    """``model`` makes the projector for the scanner without absorption, whose speed is kept."""
 
     _takes_any_scanner = True
 

@@ -31,7 +31,7 @@ from oatcore.scanner import Scanner
 DEVICES = ("auto", "cpu", "cuda")
 
 _REMEDY = (
-    "A GPU needs NVIDIA's driver and the extra oatcore[cuda12] or oatcore[cuda13], "
+    "A GPU needs NVIDIA's driver and CuPy, as cupy-cuda12x[ctk] or cupy-cuda13x[ctk], "
     "whichever matches the driver; the device 'cpu' needs neither"
 )
 # Of points and detectors, in the trial that times both devices.

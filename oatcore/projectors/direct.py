@@ -34,7 +34,7 @@ class DirectProjector(Projector):
     over the face of a plane wave from the blob, a product of two sincs for a rectangle and 2 J1(x) / x for a
     circle. It leaves out the curvature of the wave across the face, which ``FaceProjector`` includes.
 
-    Through a `Body` or a `SpeedMap`, each term has the pulse of its own place and the delay of a straight ray.
+    Through a `Body` or a `SpeedMap`, each term has its own place's pulse, and the delay of a straight ray.
     An `Attenuation` acts over that ray's own length in the body, or else over its whole length.
 
     Parameters

@@ -123,7 +123,7 @@ def _on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError('a scheduler needs Dask: pip install "oatcore[cluster]"') from None
+        raise InputError("a scheduler needs Dask: pip install distributed") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
