@@ -16,7 +16,15 @@ from oatcore.grids import Grid
 from oatcore.projectors import Model, Projector, check_geometry, sample_distance, tents
 from oatcore.sampling import sample
 from oatcore.scanner import Scanner
-from oatcore.solvers import cg, non_negative, total_variation, universal_backprojection
+from oatcore.solvers import (
+    cg,
+    checked_noise,
+    is_curve,
+    non_negative,
+    planar_backprojection,
+    total_variation,
+    universal_backprojection,
+)
 
 if TYPE_CHECKING:
     from oatcore._plan import Plan
@@ -27,6 +35,8 @@ _APERTURE_BYTES_PER_DETECTOR, _OVERSAMPLED_BYTES_PER_SAMPLE = 15_000, 200
 _MOST_TRACED = 3e7
 # For choose_beta's subspace, and for its candidates' images at a bounded sample of the points.
 _CHOICE_BYTES_PER_POINT, _CHOICE_BYTES_PER_SAMPLED, _MOST_SAMPLED = 860, 2000, 1 << 15
+# A detector that is taken to be this many times as noisy counts for less than rounding does.
+_IGNORED = 1e6
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,19 @@ class Method:
     """Whether it minimises what choose_beta assumes, and takes ``precondition``."""
 
     fits_model: ClassVar[bool] = True
-    notes: ClassVar[tuple[str, ...]] = ()
+
+    def notes(self, plan: "Plan") -> list[str]:
+        """What the user should know of how it will run."""
+        if not self.is_relative(plan):
+            return []
+        return [
+            "The grid is one layer, so sound from outside it is left over or drawn into it. Its amplitudes "
+            "are only relative: they scale with 1 / spacing."
+        ]
+
+    def is_relative(self, plan: "Plan") -> bool:
+        """Whether the image's values depend on the thickness that the grid gives a plane."""
+        return 1 in plan.grid.shape and plan.grid.lattice == "sc"
 
     def scanner(self, scanner: Scanner) -> Scanner:
         """The scanner as the method takes it."""
@@ -71,6 +93,20 @@ class Method:
         outcome = {"iterations_run": solution.iterations, "converged": bool(solution.converged)}
         return solution.coefficients, outcome
 
+    def solve_without(
+        self,
+        held: NDArray[np.bool_],
+        plan: "Plan",
+        projector: Projector,
+        signals: NDArray,
+        settings: dict[str, Any],
+        progress: bool,
+    ) -> NDArray[np.floating]:
+        """The coefficients without the ``held`` detectors. Weights keep the projector and its symmetries."""
+        noise = checked_noise(settings.get("noise_std", 1.0), projector.signal_shape)
+        settings = settings | {"noise_std": noise * np.where(held, _IGNORED, 1)[:, None]}
+        return self.solve(plan, projector, signals * ~held[:, None], settings, progress)[0]
+
     def image(
         self, plan: "Plan", projector: Projector, coefficients: NDArray, signals: NDArray, progress: bool
     ) -> NDArray[np.floating]:
@@ -82,7 +118,19 @@ class Backprojection(Method):
     """``solver(scanner, signals, x, y, z, progress=)`` gives an image. Only its residual needs a model."""
 
     fits_model = False
-    notes = ("Backprojection runs on the CPU, takes detectors as points, and does not undo the EIR.",)
+
+    def notes(self, plan: "Plan") -> list[str]:
+        always = "Backprojection runs on the CPU, and takes detectors as points."
+        if not self.is_relative(plan):
+            return [f"{always} It uses the universal formula for a volume, and does not undo the EIR."]
+        return [
+            f"{always} They lie on a ring or a line, so it uses the formula for a thin sheet in their plane, "
+            "and undoes the EIR's phase but not its gain. Its amplitudes are only relative: they scale with "
+            "1 / the grid's thickness."
+        ]
+
+    def is_relative(self, plan: "Plan") -> bool:
+        return is_curve(plan.scanner.positions - plan.grid.centre)
 
     def scanner(self, scanner: Scanner) -> Scanner:
         return replace(scanner, faces=None)
@@ -104,9 +152,22 @@ class Backprojection(Method):
     def solve(
         self, plan: "Plan", projector: Projector, signals: NDArray, settings: dict[str, Any], progress: bool
     ) -> tuple[NDArray[np.floating], dict[str, Any]]:
-        axes, batch = replace(plan, step=1.0).axes, signals.reshape(-1, *projector.signal_shape)
-        images = [self.solver(plan.scanner, each, *axes, progress=progress, **settings) for each in batch]
-        return np.reshape(images, (*signals.shape[:-2], -1)), {}
+        batch = signals.reshape(-1, *signals.shape[-2:])
+        images = [self._on_voxels(replace(plan, step=1.0), each, progress) for each in batch]
+        formula = "planar" if self.is_relative(plan) else "universal"
+        return np.reshape(images, (*signals.shape[:-2], -1)), {"formula": formula}
+
+    def solve_without(
+        self,
+        held: NDArray[np.bool_],
+        plan: "Plan",
+        projector: Projector,
+        signals: NDArray,
+        settings: dict[str, Any],
+        progress: bool,
+    ) -> NDArray[np.floating]:
+        plan = replace(plan, scanner=plan.scanner.select(~held))
+        return self.solve(plan, projector, signals[..., ~held, :], settings, progress)[0]
 
     def image(
         self, plan: "Plan", projector: Projector, coefficients: NDArray, signals: NDArray, progress: bool
@@ -114,7 +175,14 @@ class Backprojection(Method):
         if plan.step == 1:
             return coefficients.reshape(plan.grid.shape)
         # The formula holds at any point, so it is evaluated at the voxels. Interpolating would blur it.
-        return self.solver(plan.scanner, signals, *plan.axes, progress=progress)
+        return self._on_voxels(plan, signals, progress)
+
+    def _on_voxels(self, plan: "Plan", signals: NDArray, progress: bool) -> NDArray[np.floating]:
+        if not self.is_relative(plan):
+            return self.solver(plan.scanner, signals, *plan.axes, progress=progress)
+        # The sheet is spread over the grid's layers, as a fitted model would have to spread it.
+        thickness = min(plan.grid.shape) * plan.spacing
+        return planar_backprojection(plan.scanner, signals, *plan.axes, progress=progress) / thickness
 
 
 _FITTING = {"model": "kb", "iterations": 100, "tolerance": 1e-4, "noise_std": None}
@@ -123,7 +191,7 @@ METHODS = {
     "cg": Method(cg, _FITTING | {"iterations": 50, "beta": 0.0}, is_quadratic=True),
     "backprojection": Backprojection(universal_backprojection, {}),
     "non-negative": Method(non_negative, _FITTING | {"beta": 0.0}, bytes_per_point=380),
-    "tv": Method(total_variation, _FITTING | {"weight": 0.01}, bytes_per_point=380),
+    "tv": Method(total_variation, _FITTING | {"weight": 0.01, "non_negative": False}, bytes_per_point=380),
 }
 
 

@@ -1,18 +1,24 @@
 """Sentences on whether a run's settings suit its data. They cost no projection."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
 from oatcore._plan import Plan
 from oatcore.defaults import spacing_for
-from oatcore.io import units
-from oatcore.solvers import BetaChoice
+from oatcore.io import Volume, units
+from oatcore.solvers import BetaChoice, angular_step
 
 # Of an image's noise to its RMS.
 _MOST_GRAIN = 0.55
 # Of the signals' energy, at frequencies that the grid cannot hold.
 _MOST_BEYOND = 0.1
+# Of the signals' energy, at frequencies where neighbouring detectors are too far apart.
+_MOST_ALIASED = 0.25
+# Of an image's energy, in its negative values.
+_MOST_NEGATIVE = 0.15
 # Of a spacing to the one that suits a basis. The paper's blob then ripples by about 7%.
 _MOST_SPREAD = 1.12
 # The filter falls gradually, so its edge goes this far below what the grid holds.
@@ -21,6 +27,13 @@ _MOST_CHANNELS = 512
 _MOST_VOXELS = 1 << 18
 # The median size of a normal variable, in standard deviations.
 _MEDIAN_SIZE = 0.6745
+# The figures that a volume may hold, each with its sentence.
+_FIGURES = {
+    "residual": "Residual: {} of the signals' norm is left unexplained.",
+    "residual_without_baseline": "Most of that is the baseline. Of the rest, while the volume is heard: {}.",
+    "held_out_residual": "Held out: {} of the norm of the detectors that a second image was not made from.",
+    "held_out_residual_without_baseline": "Of their signals without the baseline: {}.",
+}
 
 
 def on_grid(plan: Plan, signals: NDArray) -> list[str]:
@@ -38,6 +51,23 @@ def on_grid(plan: Plan, signals: NDArray) -> list[str]:
         f"{beyond:.0%} of their energy lies above that. Give {speed / needed / 2 * 1e3:.2g}mm with "
         f"{units.option('spacing')}{and_basis}, or filter them with "
         f"--band 0,{_BAND_EDGE * held / 1e6:.2g}MHz (band_pass in Python)."
+    ]
+
+
+def on_angles(plan: Plan, signals: NDArray) -> list[str]:
+    """Whether a source at the volume's edge can move by over half a wavelength between neighbouring views."""
+    scanner, reach = plan.scanner, max(np.diff(plan.extent)[::2].max(), plan.spacing) / 2
+    step = angular_step(scanner.positions - plan.grid.centre)
+    sampled = scanner.sound_speed / (2 * reach * step)
+    frequencies, shares = _shares_above(pulses(plan, signals), scanner.sampling_rate)
+    beyond = float(np.interp(sampled, frequencies, shares))
+    if beyond <= _MOST_ALIASED or reach * step <= plan.spacing:
+        return []
+    return [
+        f"There are too few angles for this band and extent: detectors {np.degrees(step):.2g} degrees apart "
+        f"sample the volume's edge up to {sampled / 1e6:.2g} MHz, and at least {beyond:.0%} of the signals' "
+        "energy lies above that. Sources far from the centre may streak, and a small residual proves little. "
+        f"Compare --method tv and --band 0,{sampled / 1e6:.2g}MHz, and judge methods by --hold-out 8."
     ]
 
 
@@ -59,14 +89,64 @@ def on_choice(plan: Plan, choice: BetaChoice) -> list[str]:
     return [f"Beta: {choice.beta:g}, chosen from the data{unconstrained}.", *doubts]
 
 
-def on_image(plan: Plan, image: NDArray) -> list[str]:
-    """Whether an image that was made without a penalty is mostly grain."""
-    if _grain(plan, image) <= _MOST_GRAIN:
+def on_image(plan: Plan, image: NDArray, is_unpenalised: bool) -> list[str]:
+    """Whether an image is mostly grain, or else largely negative."""
+    if is_unpenalised and _grain(plan, image) > _MOST_GRAIN:
+        return [
+            "The image looks dominated by noise, or by signal that the model cannot fit: it is grainy all "
+            'over. Try --beta auto (beta="auto" in Python).'
+        ]
+    values = image / (np.abs(image).max() or 1)
+    negative = (values.clip(None, 0) ** 2).sum() / ((values**2).sum() or 1)
+    if negative <= _MOST_NEGATIVE or not plan.method.fits_model:
         return []
     return [
-        "The image looks dominated by noise, or by signal that the model cannot fit: it is grainy all over. "
-        'Try --beta auto (beta="auto" in Python).'
+        f"{negative:.0%} of the image's energy is in negative values, which no initial pressure has. Try "
+        "--method non-negative, or --method tv --non-negative; and if a --band cuts low frequencies, a low "
+        "edge of 0."
     ]
+
+
+def on_hold_out(misfit: float | None) -> list[str]:
+    """What a held-out misfit cannot show, and what to do about a bad one."""
+    if misfit is None:
+        return []
+    limits = (
+        "The held-out residual ranks settings on the same signals, and is not the image's error. It includes "
+        "those detectors' noise, and misses what no detector hears. Where detectors are sparse it is "
+        "pessimistic, since those left out hold views that the others cannot supply."
+    )
+    remedy = (
+        "The image predicts the held-out detectors no better than a blank one would. Try a penalty or a "
+        "stronger one, as with --method tv --weight 0.04 or --beta 0.3."
+    )
+    return [limits, remedy] if misfit >= 1 else [limits]
+
+
+def on_fit(volumes: Iterable[Volume]) -> list[str]:
+    """The residuals of a volume, or their ranges over a series."""
+    records = [volume.settings | {"residual": volume.residual} for volume in volumes]
+    sentences = []
+    for name, sentence in _FIGURES.items():
+        if values := [record[name] for record in records if record.get(name) is not None]:
+            ends = (min(values), max(values))[: len(records)]
+            sentences.append(sentence.format(" to ".join(f"{value:.4g}" for value in ends)))
+    return sentences
+
+
+def pulses(plan: Plan, signals: NDArray) -> NDArray[np.float64]:
+    """The signals at the times when the volume is heard, without each channel's trend over those times."""
+    scanner, reach = plan.scanner, np.linalg.norm(np.diff(plan.extent)[::2]) / 2 + 2 * plan.spacing
+    distances = np.linalg.norm(scanner.positions - plan.grid.centre, axis=1)
+    paths = scanner.sound_speed * scanner.times
+    heard = (paths >= distances.min() - reach) & (paths <= distances.max() + reach)
+    return less_trend(signals[:, heard] if heard.sum() > 2 else signals)
+
+
+def less_trend(signals: NDArray) -> NDArray[np.float64]:
+    """Each channel without its best straight line, which explains little of a pressure pulse."""
+    lines = np.linalg.qr(np.vander(np.linspace(-1, 1, signals.shape[1]), 2))[0]
+    return signals - signals @ lines @ lines.T
 
 
 def _grain(plan: Plan, image: NDArray) -> float:

@@ -90,10 +90,7 @@ class Plan:
                 f"The two sound speeds differ by over {_STRAIGHT_CONTRAST:.0%}, so rays bend, and the image "
                 "will be blurred towards the body's surface."
             )
-        sentences += self.method.notes
-        if 1 in grid.shape and grid.lattice == "sc":
-            sentences.append("The grid is one layer, so sound from outside it is left over or drawn into it.")
-        return sentences
+        return sentences + self.method.notes(self)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -104,6 +101,7 @@ class Plan:
             "lattice": self.grid.lattice,
             "extent": list(self.extent),
             "spacing": self.spacing,
+            "amplitude": "relative" if self.method.is_relative(self) else "signals' unit",
             **{name: getattr(self.scanner, name) for name in recorded},
             "eir": eir_in_words(self.scanner.eir),
             "faces": faces_in_words(self.scanner.faces),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from oatcore import _methods, _notices
 from oatcore._plan import Plan, planned
+from oatcore._support import checks
 from oatcore._support.arrays import to_host
 from oatcore._version import __version__
 from oatcore.basis import RadialBasis
@@ -26,6 +27,8 @@ METHODS: dict[str, dict[str, Any]] = {name: method.defaults for name, method in 
 # Of the backprojection of a baseline to that of the pulses. At this ratio, the baseline changed the image
 # after 50 iterations by about 5%.
 _HARMLESS_BASELINE = 0.004
+# Of the signals' norm: what is left without each channel's trend, if that held half of their energy.
+_SWAMPED = 0.5**0.5
 
 
 def reconstruct(
@@ -40,8 +43,10 @@ def reconstruct(
     tolerance: float | None = None,
     beta: float | Literal["auto"] | None = None,
     weight: float | None = None,
+    non_negative: bool | None = None,
     noise_std: ArrayLike | None = None,
     x0: Volume | ArrayLike | None = None,
+    hold_out: int | None = None,
     device: str = "auto",
     memory: float | None = None,
     progress: bool = False,
@@ -62,8 +67,9 @@ def reconstruct(
     voxel : float, optional
         The step of the image that is sampled from the grid, in metres. By default it is the spacing.
     method : {"cg", "non-negative", "tv", "backprojection"}, default "cg"
-        Which of `cg`, `non_negative`, `total_variation` and `universal_backprojection` to use. A method
-        refuses those of the next six settings that it lacks; backprojection has none.
+        Which of `cg`, `non_negative`, `total_variation` and `universal_backprojection` to use. On a ring
+        or a line, backprojection uses the formula for a plane instead. A method refuses those of the next
+        eight settings that it lacks; backprojection has none.
     model : {"kb", "trilinear"} or RadialBasis, optional
         The expansion functions: by default the paper's blobs, on a BCC grid. A basis takes their place on
         that grid, at its own size, and the volume's settings record its parameters and its profile.
@@ -76,12 +82,18 @@ def reconstruct(
         With ``"auto"``, `choose_beta` finds it, and the volume's settings and notes record the choice.
     weight : float, optional
         The total variation's weight for ``"tv"``, as in `total_variation`; by default 0.01.
+    non_negative : bool, optional
+        Whether ``"tv"`` allows no negative value. By default it allows them.
     noise_std : array_like, shape (detectors,) or (detectors, samples), optional
         The noise's standard deviation, against which the fit is weighted, as in `cg`. Only its ratios
         matter. By default all samples count alike, as they always do in the volume's residual.
     x0 : Volume or array_like, shape (x, y, z), optional
         An image for the solver to start from, in the signals' unit: a volume on any axes, or an array on the
         result's. By default it starts from zero.
+    hold_out : int, optional
+        N, at least 2: solve once more without detectors N - 1, 2 N - 1 and so on, counted from 0, and record
+        their misfit as ``settings["held_out_residual"]``. A blank image scores 1. That solve starts from
+        zero, and the returned image uses every detector. By default there is no such solve.
     device : {"auto", "cpu", "cuda"}, default "auto"
         Where the projector runs.
     memory : float, optional
@@ -94,7 +106,8 @@ def reconstruct(
     Returns
     -------
     Volume
-        The image ``[x, y, z]`` in the signals' unit, with its axes, residual, settings and notes.
+        The image ``[x, y, z]`` in the signals' unit, with its axes, residual, settings and notes. If
+        ``settings["amplitude"]`` is ``"relative"``, as on one layer, the values depend on the spacing.
 
     Raises
     ------
@@ -129,8 +142,10 @@ def reconstruct(
         tolerance=tolerance,
         beta=beta,
         weight=weight,
+        non_negative=non_negative,
         noise_std=noise_std,
         x0=x0,
+        hold_out=hold_out,
         device=device,
         memory=memory,
     )
@@ -150,17 +165,24 @@ class Job:
 
     def __init__(self, scan: Scan, **options: Any) -> None:
         self._name, device = options.pop("method", "cg"), options.pop("device", "auto")
-        self._x0 = options.pop("x0", None)
+        self._x0, self._hold_out = options.pop("x0", None), options.pop("hold_out", None)
         limits = {name: options.pop(name, None) for name in ("extent", "spacing", "voxel", "memory")}
         self._options = _methods.settings_of(self._name, options)
         method = _methods.METHODS[self._name]
         if self._x0 is not None and not method.fits_model:
             raise InputError(f"the method {self._name} has no x0, since it does not iterate")
+        if self._hold_out is not None:
+            self._hold_out = checks.count("the N of hold-out", self._hold_out, least=2)
+            if self._hold_out > scan.scanner.detectors:
+                raise InputError(
+                    f"one detector in {self._hold_out} cannot be held out of {scan.scanner.detectors}"
+                )
         require_finite(scan)
         # The image of a method that fits no model is read as trilinear, to find its residual.
         model = model_of(self._options.pop("model")) if method.fits_model else tents()
         self._first = within_range(scan)[0]
         chooses, weighs = self._options.get("beta") == "auto", "noise_std" in self._options
+        weighs |= self._hold_out is not None
         plan = planned(self._first, method, model, chooses_beta=chooses, is_weighted=weighs, **limits)
         self.plan = plan
         self._choice: list[str] = []
@@ -171,6 +193,7 @@ class Job:
             f"Device: {projector.device}. Symmetries detected: {projector.symmetries}. "
             f"Summing by {projector.method}{reason}.",
             *_notices.on_grid(plan, self._first.signals),
+            *_notices.on_angles(plan, self._first.signals),
             *_notices.on_basis(plan),
         ]
 
@@ -225,20 +248,35 @@ class Job:
         solved, outcome = plan.method.solve(plan, projector, signals, self._options | start, progress)
         outcome |= {"started_from": "x0"} if start else {}
         outcome |= {"beta_from": "auto"} if plan.chooses_beta else {}
-        outcome |= {"noise_std": _summary(self._options["noise_std"])} if plan.is_weighted else {}
+        outcome |= {"noise_std": _summary(self._options["noise_std"])} if "noise_std" in self._options else {}
+        tests = self._held_out(signals, progress) if self._hold_out else [{}] * len(scans)
 
         ran_on = {"device": projector.device, "symmetries": int(projector.symmetries), "oatcore": __version__}
         settings = {"method": self._name, **self._options, **outcome, **plan.settings, **ran_on}
         volumes, (x, y, z) = [], plan.axes
-        for scan, scale, coefficients, said in zip(scaled, scales, np.atleast_2d(solved), notes, strict=True):
-            residual = data_residual(projector, coefficients, scan.signals)
+        members = zip(scaled, scales, np.atleast_2d(solved), tests, notes, strict=True)
+        for scan, scale, coefficients, test, said in members:
+            misfits = _misfits(plan, projector, coefficients, scan.signals)
             image = plan.method.image(plan, projector, coefficients, scan.signals, progress)
-            if self._options.get("beta") == 0:
-                say(said, *_notices.on_image(plan, image))
+            say(said, *_notices.on_image(plan, image, self._options.get("beta") == 0))
+            say(said, *_notices.on_hold_out(test.get("held_out_residual")))
             image = image.astype(np.float32) if scale == 1 else scale * image.astype(np.float64)
             light = {"wavelength": scan.wavelength} if scan.wavelength else {}
-            volumes.append(Volume(image, x, y, z, residual, settings | light, tuple(said)))
+            residual = misfits.pop("residual")
+            volumes.append(Volume(image, x, y, z, residual, settings | light | misfits | test, tuple(said)))
         return volumes
+
+    def _held_out(self, signals: NDArray, progress: bool) -> list[dict[str, Any]]:
+        """For each scan's settings: how well an image made without some detectors predicts them."""
+        plan, projector, tests = self.plan, self._projector, []
+        held = np.arange(1, plan.scanner.detectors + 1) % self._hold_out == 0
+        # A starting image may have been made from every detector, so this solve gets none.
+        solved = plan.method.solve_without(held, plan, projector, signals, self._options, progress)
+        batch = signals.reshape(-1, *projector.signal_shape)
+        for coefficients, measured in zip(np.atleast_2d(solved), batch, strict=True):
+            misfits = _misfits(plan, projector, coefficients, measured, held)
+            tests.append({"hold_out": self._hold_out} | {f"held_out_{k}": v for k, v in misfits.items()})
+        return tests
 
     def _baseline_reaches_image(self, scan: Scan) -> bool:
         """A pulse has a mean of zero, so a model hardly sees an offset unless the record cuts a pulse off."""
@@ -294,13 +332,29 @@ def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray)
     float
         :math:`\|u - H \alpha\| / \|u\|`, or 0 if there is no signal.
     """
-    scale = float(np.abs(signals).max())
-    if not scale:
-        return 0.0
+    return _share(*_left_over(projector, coefficients, signals))
+
+
+def _misfits(
+    plan: Plan, projector: Projector, coefficients: NDArray, signals: NDArray, detectors: Any = slice(None)
+) -> dict[str, float]:
+    """The residual of some detectors; and, where a baseline swamps it, that of the rest of their signals."""
+    left, measured = (each[detectors] for each in _left_over(projector, coefficients, signals))
+    misfits = {"residual": _share(left, measured)}
+    if _share(_notices.less_trend(measured), measured) < _SWAMPED and measured.any():
+        misfits["residual_without_baseline"] = _share(*(_notices.pulses(plan, u) for u in (left, measured)))
+    return misfits
+
+
+def _left_over(projector: Projector, coefficients: NDArray, signals: NDArray) -> tuple[NDArray, NDArray]:
+    """What the coefficients leave of the signals, and the signals, both over the largest signal."""
+    scale = float(np.abs(signals).max()) or 1.0
     measured = signals.astype(np.float64) / scale
-    return float(
-        np.linalg.norm(measured - projector.project(coefficients / scale)) / np.linalg.norm(measured)
-    )
+    return measured - projector.project(coefficients / scale), measured
+
+
+def _share(part: NDArray, whole: NDArray) -> float:
+    return float(np.linalg.norm(part) / np.linalg.norm(whole)) if whole.any() else float(part.any())
 
 
 def _summary(values: ArrayLike) -> dict[str, Any]:

@@ -12,7 +12,9 @@ from oatcore.solvers.sweep import sweep_beta
 
 # isort: split
 # For oatcore's other packages. What users may rely on is in __all__.
-from oatcore.solvers._equations import Equations  # noqa: F401
+from oatcore.solvers._aperture import angular_step, is_curve  # noqa: F401
+from oatcore.solvers._equations import Equations, checked_noise  # noqa: F401
+from oatcore.solvers.backprojection import planar_backprojection  # noqa: F401
 
 __all__ = [
     "BetaChoice",

@@ -1,5 +1,7 @@
 """The piece of the measuring surface that each detector stands for, from the positions alone."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, KDTree, QhullError
@@ -16,13 +18,33 @@ _USUAL_REACH = 1.5
 
 def vector_areas(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
     """Each piece's area times its outward normal, up to one factor, for detectors seen from the origin."""
-    directions = _unit(offsets)
-    pairs = KDTree(directions).query_pairs(_COINCIDENT, output_type="ndarray")
-    distinct = np.setdiff1d(np.arange(len(offsets)), pairs[:, 1])
+    directions, distinct = _unit(offsets), _distinct(offsets)
     _, owners = KDTree(directions[distinct]).query(directions)
     plane = _plane_of_curve(offsets[distinct])
     areas = _on_surface(offsets[distinct]) if plane is None else _on_curve(offsets[distinct], plane)
     return areas[owners] / np.bincount(owners)[owners, None]
+
+
+def is_curve(offsets: NDArray[np.float64]) -> bool:
+    """Whether detectors seen from the origin form a ring, an arc or a line."""
+    return _plane_of_curve(offsets[_distinct(offsets)]) is not None
+
+
+def angular_step(offsets: NDArray[np.float64]) -> float:
+    """The usual angle between neighbours, seen from the origin; on a surface, in its sparser direction."""
+    directions = _unit(offsets[_distinct(offsets)])
+    if not is_curve(offsets):
+        with suppress(QhullError):
+            corners = directions[ConvexHull(directions).simplices]
+            # A triangle is half of a rectangular cell, whose longer side is the triangle's middle one.
+            sides = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
+            return float(np.median(np.median(sides, axis=1)))
+    return min(float(np.median(KDTree(directions).query(directions, 2)[0][:, 1])), 2.0)
+
+
+def _distinct(offsets: NDArray[np.float64]) -> NDArray[np.intp]:
+    pairs = KDTree(_unit(offsets)).query_pairs(_COINCIDENT, output_type="ndarray")
+    return np.setdiff1d(np.arange(len(offsets)), pairs[:, 1])
 
 
 def _plane_of_curve(offsets: NDArray[np.float64]) -> NDArray[np.float64] | None:

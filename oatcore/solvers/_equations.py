@@ -35,12 +35,13 @@ class Equations:
         self.size, self.signal_shape = self._operator.shape[1], self._operator.signal_shape
         self._own_penalty = None if penalty is None else self._checked_penalty(penalty)
 
-        deviations = _checked_noise(1.0 if noise_std is None else noise_std, self.signal_shape)
-        # The weights are at most 1, so that no unit can overflow float32. That multiplies the misfit by
-        # the least variance, and so the caller's own terms must be multiplied by it too.
-        self.least_variance = float(deviations.min()) ** 2
-        weights = deviations.min() / deviations
-        self._weights = self.xp.asarray(weights, dtype=self.dtype) if weights.min() < 1 else None
+        deviations = checked_noise(1.0 if noise_std is None else noise_std, self.signal_shape)
+        # The weights bring the strongest row to a gain near 1, so that no unit can overflow float32. That
+        # multiplies the misfit by the least variance, and so the caller's own terms must be multiplied too.
+        gains = operator.scanner.gains if isinstance(operator, Projector) else None
+        least = deviations.min() / (1 if gains is None else 2 ** np.round(np.log2(np.abs(gains).max())))
+        self.least_variance, weights = float(least) ** 2, least / deviations
+        self._weights = self.xp.asarray(weights, dtype=self.dtype) if (weights != 1).any() else None
 
     @classmethod
     def of(
@@ -201,7 +202,7 @@ class Equations:
         return Preconditioner(self._grid, point, to_host(response), to_host(roughness), self.xp)
 
 
-def _checked_noise(noise_std: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def checked_noise(noise_std: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
     """In a shape that broadcasts against the signals'."""
     values = checks.frozen_array("noise_std", to_host(noise_std) if hasattr(noise_std, "get") else noise_std)
     allowed = {(): (), (int(np.prod(shape)),): shape, shape: shape}

@@ -1,10 +1,11 @@
-"""The universal backprojection formula: the baseline that needs no system matrix."""
+"""Backprojection formulas, for a volume and for a plane: the baseline that needs no system matrix."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import fft
 from scipy.interpolate import make_interp_spline
 from tqdm import tqdm
 
@@ -75,13 +76,53 @@ def universal_backprojection(
     >>> round(oat.universal_backprojection(scanner, ball.signals(scanner), 0, 0, 0).item(), 2)
     2.0
     """
+    return _backprojected(scanner, _checked_signals(scanner, signals), (x, y, z), progress, is_planar=False)
+
+
+def planar_backprojection(
+    scanner: Scanner, signals: ArrayLike, x: ArrayLike, y: ArrayLike, z: ArrayLike, *, progress: bool = False
+) -> NDArray[np.float64]:
+    r"""The initial pressure times the thickness, in metres, of a thin sheet in the plane of a ring or a line.
+
+    At the distance s = c t, a detector's u is half the derivative of the sheet's mean over a circle. The
+    inversion of circular means is then a mean over the angles that the detectors subtend in the plane:
+
+    .. math:: A(r) = \operatorname{mean}_q \; 4 d^2 \int_0^\infty \frac{u_q(s)}{d^2 - s^2} \, ds,
+              \qquad d = |r - r_q|
+
+    The EIR's phase is undone first, but not its gain. The rest is as in `universal_backprojection`.
+    """
     data = _checked_signals(scanner, signals)
+    parts = [slice(first, first + _DETECTORS_AT_ONCE) for first in range(0, len(data), _DETECTORS_AT_ONCE)]
+    filtered = np.concatenate([_filtered_for_plane(scanner.select(part), data[part]) for part in parts])
+    return _backprojected(scanner, filtered, (x, y, z), progress, is_planar=True)
+
+
+def _filtered_for_plane(scanner: Scanner, signals: NDArray) -> NDArray[np.float64]:
+    """The integral of u(s) [1 / (d - s) + 1 / (d + s)], at each sample's d."""
+    samples, rate = scanner.samples, scanner.sampling_rate
+    length = fft.next_fast_len(2 * samples, real=True)
+    frequencies = fft.rfftfreq(length, 1 / rate)
+    response = replace(scanner, gains=None, delays=None).responses(frequencies)
+    response *= scanner.eir.spectrum(frequencies) if scanner.eir else 1
+    spectra = fft.rfft(signals.astype(np.float64), length) * np.exp(-1j * np.angle(response))
+    # For a sampled signal, the pole at s = d becomes 2 / (d - s) at odd lags and nothing at even ones.
+    lags = (np.arange(length) + length // 2) % length - length // 2
+    near = np.divide(2, lags, out=np.zeros(length), where=lags % 2 == 1)
+    sums = 2 * scanner.start_time * rate + np.arange(length)
+    far = np.divide(1, sums, out=np.zeros(length), where=sums >= 1)
+    return fft.irfft(spectra * fft.rfft(near) + spectra.conj() * fft.rfft(far), length)[:, :samples]
+
+
+def _backprojected(
+    scanner: Scanner, data: NDArray, coordinates: tuple[ArrayLike, ...], progress: bool, is_planar: bool
+) -> NDArray[np.float64]:
     if scanner.gains is not None or scanner.delays is not None:
         # With reciprocal gains, the adjoint undoes both.
         gains = None if scanner.gains is None else 1 / scanner.gains
         elements = ElementFilter(replace(scanner, gains=gains, eirs=None))
         scanner, data = elements.alike, elements.adjoint(data)
-    axes = [_checked_axis(name, axis) for name, axis in zip("xyz", (x, y, z), strict=True)]
+    axes = [_checked_axis(name, axis) for name, axis in zip("xyz", coordinates, strict=True)]
     low, high = np.array([(axis.min(), axis.max()) for axis in axes]).T
     centre, step = (low + high) / 2, sample_distance(scanner) / _OVERSAMPLING
     offsets = scanner.positions - centre
@@ -100,8 +141,11 @@ def universal_backprojection(
         for first in range(0, scanner.detectors, _DETECTORS_AT_ONCE):
             part = slice(first, first + _DETECTORS_AT_ONCE)
             spline = make_interp_spline(fine[::_OVERSAMPLING], data[part].astype(np.float64), axis=1)
-            terms = np.ascontiguousarray(2 * spline(fine) - 2 * (start + fine) * spline(fine, 1))
-            arguments = xs, ys, zs, detectors[part], medium, terms, start, sums, weights, threads
+            if is_planar:
+                terms = np.ascontiguousarray(2 * step * (start + fine) * spline(fine))
+            else:
+                terms = np.ascontiguousarray(2 * spline(fine) - 2 * (start + fine) * spline(fine, 1))
+            arguments = xs, ys, zs, detectors[part], medium, terms, start, is_planar, sums, weights, threads
             map_in_threads(partial(_spread, *arguments), range(threads))
             bar.update(len(terms))
     image = np.divide(sums, weights, out=sums, where=weights > 0).reshape(len(xs), len(ys), len(zs))
@@ -150,6 +194,7 @@ def _spread(
     medium: tuple,
     terms: NDArray,
     start: float,
+    is_planar: bool,
     sums: NDArray,
     weights: NDArray,
     threads: int,
@@ -176,8 +221,10 @@ def _spread(
                 dx, dy, dz = sx - points[0, j], sy - points[1, j], sz - points[2, j]
                 squared = dx * dx + dy * dy + dz * dz
                 delay = np.sqrt(squared) * (1 + excess[j])
-                # The solid angle, times the distance over the delay.
-                gain = max(ax * dx + ay * dy + az * dz, 0.0) / (squared * delay)
+                # The solid angle, or the angle in the plane, times the distance over the delay.
+                gain = max(ax * dx + ay * dy + az * dz, 0.0) / (
+                    squared * (1 + excess[j] if is_planar else delay)
+                )
                 times[j], gains[j] = delay - start, gain
                 own_weights[j] += gain * (1 + excess[j])
             for j in range(count):

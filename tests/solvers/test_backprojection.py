@@ -149,3 +149,80 @@ def test_refusals_name_their_cause():
     ]:
         with pytest.raises(oat.InputError, match=cause):
             oat.universal_backprojection(*arguments)
+
+
+DISC_RADIUS, THICKNESS = 2e-3, 0.2e-3
+PLANE = {"extent": (-4e-3, 4e-3, -4e-3, 4e-3, 0, 0), "spacing": THICKNESS, "method": "backprojection"}
+
+
+def disc_scan(positions, centre=(0.6e-3, -0.4e-3, 0), **differences):
+    """A thin disc of pressure 1: half the derivative of the share of each circle that lies within it."""
+    fine = oat.Scanner(positions, 80e6, 4000)
+    s = np.maximum(1500 * (np.arange(4001) - 0.5) / 80e6, 1e-9)
+    d = lengths(positions - centre)[:, None]
+    inside = np.arccos(((s**2 + d**2 - DISC_RADIUS**2) / (2 * s * d)).clip(-1, 1)) / np.pi
+    signals = oat.BandPass(0, 3e6).apply(THICKNESS / 2 * np.diff(inside) / np.diff(s), fine.sampling_rate)
+    scanner = oat.Scanner(positions, 10e6, 500, **differences)
+    if scanner.eir:
+        signals = scanner.eir.apply(signals, fine.sampling_rate)
+    if scanner.eirs:
+        signals = np.array([eir.apply(u, 80e6) for eir, u in zip(scanner.eirs, signals, strict=True)])
+    return oat.Scan(signals[:, ::8], scanner), centre
+
+
+def top_and_ground(scan, centre, **options):
+    volume = oat.reconstruct(scan, **PLANE | options)
+    distances = np.linalg.norm(oat.mesh(volume.x, volume.y, volume.z) - centre, axis=-1)
+    return volume, volume.image[distances < 0.75 * DISC_RADIUS], volume.image[distances > 1.25 * DISC_RADIUS]
+
+
+RING = ring(np.arange(192) * np.pi / 96)
+LATE = oat.SampledEIR([0, 0, 0, 0, 0, 1.0], 10e6)
+INVERTED = oat.SampledEIR([-1.0, 0, 0], 10e6, 2)
+
+
+@pytest.mark.parametrize(
+    ("positions", "differences"),
+    [
+        (RING, {}),
+        (0.35 * RING, {}),
+        (RING, {"eir": LATE}),
+        (RING, {"eirs": [LATE, INVERTED] * 96}),
+    ],
+    ids=["ring", "small ring", "EIR", "own EIRs"],
+)
+def test_a_ring_gives_a_thin_disc_its_height_and_a_flat_top(positions, differences):
+    volume, top, ground = top_and_ground(*disc_scan(positions, **differences))
+    np.testing.assert_allclose(top, 1, atol=0.03)  # The low-pass rings by 0.02.
+    assert np.sqrt(np.mean(ground**2)) < 0.02
+    assert volume.settings.items() >= {"formula": "planar", "amplitude": "relative"}.items()
+    assert "formula for a thin sheet" in " ".join(volume.notes)
+    assert volume.residual < 0.5
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [ring(np.linspace(0, 1.5 * np.pi, 128)), np.linspace((-30e-3, 6e-3, 0), (30e-3, 6e-3, 0), 256)],
+    ids=["arc", "line"],
+)
+def test_an_open_curve_fills_the_disc_too(positions):
+    scan, centre = disc_scan(positions)
+    volume, top, _ = top_and_ground(scan, centre, voxel=0.1e-3)
+    assert top.mean() == pytest.approx(1, abs=0.05) and top.std() < 0.1
+    edges = oat.universal_backprojection(scan.scanner, scan.signals, volume.x, volume.y, 0)
+    assert edges[46, 36] < 0.2 * edges.max()
+
+
+def test_a_ring_may_stand_in_any_plane():
+    scan, _ = disc_scan(RING)
+    upright = replace(scan, scanner=replace(scan.scanner, positions=RING[:, [0, 2, 1]]))
+    found = oat.reconstruct(upright, **PLANE | {"extent": (-4e-3, 4e-3, 0, 0, -4e-3, 4e-3)})
+    np.testing.assert_allclose(found.image[:, 0], oat.reconstruct(scan, **PLANE).image[..., 0], atol=1e-4)
+
+
+def test_a_surface_keeps_the_universal_formula_and_its_unit_even_in_one_plane():
+    scanner = scanner_at(latitudes(8, 12))
+    volume = oat.reconstruct(oat.Scan(BALL.signals(scanner), scanner), **PLANE)
+    np.testing.assert_allclose(volume.image, image_of(scanner, (volume.x, volume.y, 0)), atol=1e-6)
+    assert volume.settings.items() >= {"formula": "universal", "amplitude": "signals' unit"}.items()
+    assert "universal formula" in " ".join(volume.notes)

@@ -133,3 +133,17 @@ def test_the_command_reports_and_stores_the_choice(tmp_path, capsys):
 def test_bad_values_are_named(call, cause):
     with pytest.raises(oat.InputError, match=cause):
         call(scan_of("full", 0.1))
+
+
+@pytest.mark.parametrize("gain", [1e-12, 1e-9, 1e12])
+@pytest.mark.parametrize(
+    "settings", [{"beta": "auto"}, {"method": "tv"}, {"method": "non-negative", "beta": 0.1}]
+)
+def test_the_unit_of_the_gains_changes_nothing(gain, settings):
+    def image(gain):
+        scan = scan_of("half", 0.2)
+        scan = oat.Scan(gain * scan.signals, replace(scan.scanner, gains=np.full(64, gain)))
+        return oat.reconstruct(scan, **BOX | {"spacing": 0.4e-3}, iterations=4, **settings).image
+
+    expected = image(1)
+    np.testing.assert_allclose(image(gain), expected, atol=2e-3 * expected.max())
