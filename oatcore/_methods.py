@@ -121,6 +121,7 @@ class Backprojection(Method):
 
     def notes(self, plan: "Plan") -> list[str]:
         always = "Backprojection runs on the CPU, and takes detectors as points."
+        always += " It does not undo the attenuation." * bool(plan.scanner.attenuation)
         if not self.is_relative(plan):
             return [f"{always} It uses the universal formula for a volume, and does not undo the EIR."]
         return [

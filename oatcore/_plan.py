@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oatcore import _tissue_notes
 from oatcore._methods import Method
-from oatcore._propagation import Medium
 from oatcore._support import checks
 from oatcore._support.memory import available, readable
 from oatcore.defaults import default_extent, default_spacing, spacing_for
@@ -26,8 +26,6 @@ _BYTES_PER_VOXEL = 40
 _LEAST_BYTES_PER_POINT = 100
 # For weights, and weighted copies of the signals.
 _WEIGHTED_BYTES_PER_SAMPLE = 24
-# The relative difference of a body's sound speed up to which rays are straight: see docs/projectors.md.
-_STRAIGHT_CONTRAST = 0.1
 
 
 @dataclass(frozen=True)
@@ -83,14 +81,7 @@ class Plan:
         ]
         if scanner.detectors_differ:
             sentences.append(f"The detectors differ: {differences_in_words(scanner)}.")
-        for name, medium in self._media.items():
-            sentences.append(f"{name.capitalize()}: {medium}, crossed by straight rays.")
-        if scanner.body and abs(scanner.body.sound_speed / scanner.sound_speed - 1) > _STRAIGHT_CONTRAST:
-            sentences.append(
-                f"The two sound speeds differ by over {_STRAIGHT_CONTRAST:.0%}, so rays bend, and the image "
-                "will be blurred towards the body's surface."
-            )
-        return sentences + self.method.notes(self)
+        return sentences + _tissue_notes.on_model(scanner) + self.method.notes(self)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -106,7 +97,7 @@ class Plan:
             "eir": eir_in_words(self.scanner.eir),
             "faces": faces_in_words(self.scanner.faces),
             **({"elements": words} if (words := differences_in_words(self.scanner)) else {}),
-            **self._media,
+            **_tissue_notes.in_words(self.scanner),
             **({"body_speed": body.sound_speed} if (body := self.scanner.body) else {}),
         }
 
@@ -121,11 +112,6 @@ class Plan:
         signals = 16 * samples + min(32 * samples, 64e6)
         signals += _WEIGHTED_BYTES_PER_SAMPLE * samples * self.is_weighted
         return _MARGIN * (_LEAST_BYTES + image + self.sums.bytes + self.method.bytes(self) + signals)
-
-    @property
-    def _media(self) -> dict[str, str]:
-        """The scanner's field that holds a medium, if one does, in words."""
-        return {name: str(value) for name, value in vars(self.scanner).items() if isinstance(value, Medium)}
 
     @property
     def _voxels(self) -> Grid:

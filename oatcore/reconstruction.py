@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _methods, _notices
+from oatcore import _methods, _notices, _tissue_notes
 from oatcore._plan import Plan, planned
 from oatcore._support import checks
 from oatcore._support.arrays import to_host
@@ -196,6 +196,9 @@ class Job:
             *_notices.on_angles(plan, self._first.signals),
             *_notices.on_basis(plan),
         ]
+        if method.fits_model:
+            centre = np.array(plan.grid.centre)
+            self._notes += _tissue_notes.on_noise(plan.scanner, self._first.signals, centre, plan.spacing)
 
     def volumes(
         self, scans: Sequence[Scan], progress: bool = False, report: Callable[[str], object] | None = None

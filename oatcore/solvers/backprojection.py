@@ -41,11 +41,11 @@ def universal_backprojection(
 
     Omega is the solid angle, seen from r, of the piece of the measuring surface that is nearest to detector
     q. The pieces are found from the positions, so any layout will do; a ring, an arc or a line counts as a
-    narrow strip. The formula is exact for dense, ideal point detectors on a whole sphere. It undoes neither
-    the EIR nor the faces, but it does undo each detector's gain and delay. It runs on the CPU.
+    narrow strip. The formula is exact for dense, ideal point detectors on a whole sphere. It undoes each
+    detector's gain and delay, but not the EIR, the faces or an attenuation. It runs on the CPU.
 
-    If the scanner has a body, t is the travel time along the straight ray. Each term is then multiplied by
-    d / (c t), for the speed c at r, and by what makes up for the loss at the surface.
+    If the scanner has a body or a speed map, t is the travel time along the straight ray. Each term is then
+    multiplied by d / (c t), for the speed c at r, and by what makes up for the loss at the surface.
 
     Parameters
     ----------
@@ -133,7 +133,10 @@ def _backprojected(
     xs, ys, zs = ((axis - middle) / step for axis, middle in zip(axes, centre, strict=True))
     start = scanner.start_time * scanner.sound_speed / step
     propagation = propagation_of(scanner)
-    medium = CompiledDelays(propagation, centre, step, detectors).handle
+    delays = CompiledDelays(
+        propagation.between(np.c_[low, high], scanner.positions, step), centre, step, detectors
+    )
+    medium, detectors = delays.handle, delays.detectors
     fine = np.arange((scanner.samples - 1) * _OVERSAMPLING + 1)
     sums, weights = np.zeros((2, len(xs) * len(ys) * len(zs)))
     threads = thread_count()
@@ -212,7 +215,7 @@ def _spread(
             row, k = divmod(first + min(j, count - 1), len(zs))
             points[0, j], points[1, j], points[2, j] = xs[row // len(ys)], ys[row % len(ys)], zs[k]
         for q in range(len(detectors)):
-            sx, sy, sz, ax, ay, az = detectors[q]
+            sx, sy, sz, ax, ay, az, _ = detectors[q]
             excess = delays[q % _DELAY_ROWS]
             if q % _DELAY_ROWS == 0:
                 fill_delays(medium, (0.0, 0.0, 0.0), points, detectors[q : q + _DELAY_ROWS], scratch, delays)
