@@ -45,7 +45,7 @@ def shared_area(radii: NDArray[np.float64], radius: float, apart: float | NDArra
     apart = np.maximum(apart, 1e-9 * radius)
     # The common chord's distance from the second disc's centre, and half its length.
     chord = np.clip((apart**2 + radius**2 - radii**2) / (2 * apart), -radius, radius)
-    half = np.sqrt(radius**2 - chord**2)
+    half = np.sqrt((radius - chord) * (radius + chord))
     return radii**2 * np.arctan2(half, apart - chord) + radius**2 * np.arctan2(half, chord) - apart * half
 
 

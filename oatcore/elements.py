@@ -5,7 +5,7 @@ from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 from scipy import fft
 
 from oatcore._support import memory
@@ -15,7 +15,7 @@ from oatcore.scanner import Scanner
 __all__ = ["ElementFilter", "made_alike"]
 
 # A delay between samples rings, so the longer record has some samples to spare and then fades out.
-_SPARE, _FADE = 16, 16
+SPARE, FADE = 16, 16
 
 
 class ElementFilter:
@@ -51,8 +51,7 @@ class ElementFilter:
         # part there, but cuFFT does not promise to.
         gains.imag[:, [0, -1] if length % 2 == 0 else 0] = 0
         self._gains = xp.asarray(gains, np.result_type(dtype, np.complex64))
-        inside = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
-        self._fade = xp.asarray(np.sin(np.pi / 2 * np.minimum(inside / _FADE, 1)) ** 2, dtype=dtype)
+        self._fade = xp.asarray(fading(length), dtype=dtype)
 
     def apply(self, signals: Array) -> Array:
         """Give each detector its own gain, delay and EIR.
@@ -93,6 +92,12 @@ class ElementFilter:
         return self._inverse(self._forward(signals, length) * gains, length).astype(self._dtype, copy=False)
 
 
+def fading(length: int) -> NDArray[np.float64]:
+    """Ones that fade in and out over ``FADE`` samples."""
+    inside = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    return np.sin(np.pi / 2 * np.minimum(inside / FADE, 1)) ** 2
+
+
 def made_alike(scanner: Scanner) -> Scanner:
     """The scanner without its gains, delays and EIRs per detector, and with a record that makes up for them.
 
@@ -113,8 +118,6 @@ def made_alike(scanner: Scanner) -> Scanner:
         return alike
     delays = np.zeros(1) if scanner.delays is None else scanner.delays
     reach, rate = max((eir.reach for eir in scanner.eirs or ()), default=0.0), scanner.sampling_rate
-    before, after = (
-        math.ceil((reach + way) * rate) + _SPARE + _FADE for way in (delays.max(), -delays.min())
-    )
+    before, after = (math.ceil((reach + way) * rate) + SPARE + FADE for way in (delays.max(), -delays.min()))
     samples = fft.next_fast_len(before + scanner.samples + after, real=True)
     return replace(alike, start_time=scanner.start_time - before / rate, samples=samples)

@@ -82,6 +82,8 @@ def test_blobs_agree_with_the_closed_form(law):
     [
         {"eir": None},
         {"eir": oat.ButterworthEIR()},
+        {"eir": oat.ButterworthEIR(order=3) * oat.BandPass(0.1e6, 5e6)},
+        {"eir": oat.SampledEIR([0.3, 1, -0.8, -0.5], 12e6, 1)},
         {"eir": oat.SampledEIR(np.r_[np.zeros(40), np.hanning(7)], 20e6)},
         {"delays": np.linspace(-0.3e-6, 0.3e-6, 8), "gains": np.linspace(0.5, 2, 8)},
         # Records that cut through the arrivals, and one that begins before the pulse.

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage, special
 
 from oatcore import Body, GaussianEIR, InputError, Phantom, Scanner, Sphere, Tube, add_noise
+from oatcore._shells import shared_area
 
 BARE = Scanner([[0.03, 0, 0]], 20e6, 128, start_time=17e-6)
 
@@ -173,3 +174,10 @@ def test_noise_is_a_fraction_of_the_peak():
 def test_a_detector_inside_a_sphere_is_refused():
     with pytest.raises(InputError, match="detector 0 lies inside sphere 0"):
         Phantom([Sphere((0, 0, 0), 0.05)]).signals(BARE)
+
+
+def test_discs_that_touch_share_a_finite_area():
+    # For some radii, a scalar's square and an array's round differently.
+    for radius in np.random.default_rng(0).uniform(1e-4, 1e-3, 5000).tolist():
+        areas = shared_area(np.array([radius, 5 * radius]), radius, 3 * radius)
+        assert areas == pytest.approx([0, np.pi * radius**2], abs=1e-18)
