@@ -56,8 +56,8 @@ class DistanceBinning:
         self._points[:, :3] = points - centres[..., None]
         self._points[:, 3] = (self._points[:, :3] ** 2).sum(axis=1)
         self._bricks = np.column_stack([centres, np.sqrt(self._points[:, 3].max(axis=1))])
-        self._detectors = np.ascontiguousarray(detectors)
         self._delays = CompiledDelays(medium, grid.centre, bin_width, detectors)
+        self._detectors = self._delays.detectors
 
     def forward(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
         self._run(_scatter_one if values.shape[1] == 1 else _scatter, values, histograms, slab)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from oatcore._propagation import propagation_of
+from oatcore._propagation import Propagation, propagation_of
 from oatcore.basis import Basis, RadialBasis
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.backend import Backend, Sums, SumsPlan
@@ -62,14 +62,21 @@ class PulseProjector(BinnedProjector):
         half_steps = self._folding.closure(self.grid)
         points = self.grid.centre + half_steps * (self.grid.cell_size / 2)
         parts: list[Sums] = []
-        for holds, speed, gain in propagation_of(self.scanner).regions(points):
+        medium = propagation_of(self.scanner).between(
+            np.c_[points.min(axis=0), points.max(axis=0)],
+            self.grid.centre + self._folding.offsets,
+            sample_distance(self.scanner) / _oversampling(in_water),
+        )
+        for holds, speed, gain in medium.regions(points):
             if holds.any():
                 is_water = (speed, gain) == (self.scanner.sound_speed, 1)
                 pulse = in_water if is_water else self._pulse(pulses, speed, gain)
-                parts.append(self._point_sums(half_steps[holds], pulse, backend))
+                parts.append(self._point_sums(half_steps[holds], pulse, medium, backend))
         return parts[0] if len(parts) == 1 else AddedSums(parts)
 
-    def _point_sums(self, half_steps: NDArray[np.int32], pulse: Pulse, backend: Backend) -> LaneSums:
+    def _point_sums(
+        self, half_steps: NDArray[np.int32], pulse: Pulse, medium: Propagation, backend: Backend
+    ) -> LaneSums:
         scanner, grid, offsets = self.scanner, self.grid, self._folding.offsets
         oversampling = _oversampling(pulse)
         bin_width = sample_distance(scanner) / oversampling
@@ -82,7 +89,7 @@ class PulseProjector(BinnedProjector):
             blur = np.sinc(frequency * bin_width / scanner.sound_speed) ** 2
             return pulse.spectrum(frequency) / blur / bin_width
 
-        binning = backend.distance_binning(grid, half_steps, detectors, bin_width, propagation_of(scanner))
+        binning = backend.distance_binning(grid, half_steps, detectors, bin_width, medium)
         time_filter = backend.filter(spectrum, pulse.reach, scanner, heard, oversampling, self.dtype, self.xp)
         return LaneSums("points", grid, self._folding, binning, time_filter, backend)
 
