@@ -22,7 +22,7 @@ _MOST_NEGATIVE = 0.15
 # Of a spacing to the one that suits a basis. The paper's blob then ripples by about 7%.
 _MOST_SPREAD = 1.12
 # The filter falls gradually, so its edge goes this far below what the grid holds.
-_BAND_EDGE = 0.8
+BAND_EDGE = 0.8
 _MOST_CHANNELS = 512
 _MOST_VOXELS = 1 << 18
 # The median size of a normal variable, in standard deviations.
@@ -39,7 +39,7 @@ _FIGURES = {
 def on_grid(plan: Plan, signals: NDArray) -> list[str]:
     """Whether much of the signals lies at wavelengths below twice the spacing."""
     speed = plan.scanner.sound_speed
-    frequencies, shares = _shares_above(signals, plan.scanner.sampling_rate)
+    frequencies, shares = shares_above(signals, plan.scanner.sampling_rate)
     held = speed / plan.spacing / 2
     beyond = float(np.interp(held, frequencies, shares))
     if beyond <= _MOST_BEYOND or not plan.method.fits_model:
@@ -50,7 +50,7 @@ def on_grid(plan: Plan, signals: NDArray) -> list[str]:
         f"The grid is too coarse for the signals: it holds up to {held / 1e6:.2g} MHz, and at least "
         f"{beyond:.0%} of their energy lies above that. Give {speed / needed / 2 * 1e3:.2g}mm with "
         f"{units.option('spacing')}{and_basis}, or filter them with "
-        f"--band 0,{_BAND_EDGE * held / 1e6:.2g}MHz (band_pass in Python)."
+        f"--band 0,{BAND_EDGE * held / 1e6:.2g}MHz (band_pass in Python)."
     ]
 
 
@@ -59,7 +59,7 @@ def on_angles(plan: Plan, signals: NDArray) -> list[str]:
     scanner, reach = plan.scanner, max(np.diff(plan.extent)[::2].max(), plan.spacing) / 2
     step = angular_step(scanner.positions - plan.grid.centre)
     sampled = scanner.sound_speed / (2 * reach * step)
-    frequencies, shares = _shares_above(pulses(plan, signals), scanner.sampling_rate)
+    frequencies, shares = shares_above(pulses(plan, signals), scanner.sampling_rate)
     beyond = float(np.interp(sampled, frequencies, shares))
     if beyond <= _MOST_ALIASED or reach * step <= plan.spacing:
         return []
@@ -169,7 +169,7 @@ def _grain(plan: Plan, image: NDArray) -> float:
     return max(sizes) / _MEDIAN_SIZE / 6**0.5 / float(np.sqrt(np.mean((image / peak) ** 2)))
 
 
-def _shares_above(signals: NDArray, sampling_rate: float) -> tuple[NDArray[np.floating], NDArray[np.float64]]:
+def shares_above(signals: NDArray, sampling_rate: float) -> tuple[NDArray[np.floating], NDArray[np.float64]]:
     """Frequencies, and a lower bound on the share of the energy above each.
 
     White noise is estimated from the top fifth of the spectrum, and subtracted with three standard errors.

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
+from oatcore import _notices
 from oatcore._methods import METHODS
-from oatcore._plan import planned
+from oatcore._plan import Plan, planned
 from oatcore._support import checks
 from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
 from oatcore.io import Scan, units
-from oatcore.preparation import require_finite
+from oatcore.preparation import band_pass, require_finite
 from oatcore.projectors import model_of
 from oatcore.reconstruction import data_residual, within_range
 from oatcore.scanner import Scanner
@@ -24,6 +25,8 @@ __all__ = ["SoundSpeedSweep", "sweep_sound_speed"]
 
 # How far around a minimum, as a share of its speed, a better one is looked for.
 _REACH = 0.15
+# The sweep's grid is coarser than the image's by at most this factor, and keeps this many steps.
+_MOST_COARSER, _FEWEST_STEPS = 4.0, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class SoundSpeedSweep:
     speeds : ndarray, shape (N,)
         The speeds that were tried in the range, in metres per second.
     residuals : ndarray, shape (N,)
-        The share of the signals' norm that each leaves unexplained.
+        The share of the signals' norm that each leaves unexplained, in the band that the sweep used.
     best : float
         The speed in the range that fits best.
     bracketed : bool
@@ -72,6 +75,10 @@ def sweep_sound_speed(
     them all. That is a safer sign than sharpness: a wrong speed can shrink a ball to a bright point.
     If the scanner has a body, it is the body's speed that is tried, and the speed around it stays.
 
+    A grid of over 30 steps is made up to 4 times as coarse, as far as it still holds about half of the
+    signals' energy, and they are filtered to suit it. That is much faster, and a sparse array, which can fit
+    high frequencies at any speed, shows its focus better.
+
     Parameters
     ----------
     scan : Scan
@@ -79,7 +86,8 @@ def sweep_sound_speed(
     low, high : float
         The range, in metres per second.
     step : float, optional
-        Between speeds. By default it moves an arrival by at most the spacing, so the dip cannot be missed.
+        Between speeds. By default it moves an arrival by at most the sweep's own spacing, so the dip cannot
+        be missed.
     extent : array_like, shape (6,), optional
         As for `reconstruct`, in metres.
     spacing : float, optional
@@ -114,10 +122,12 @@ def sweep_sound_speed(
         raise InputError("the signals are all zero, so they have no focus")
     scaled, _ = within_range(scan)
     plan = planned(scaled, METHODS["cg"], model_of(model), extent, spacing, memory=memory)
+    fine_spacing, (scaled, plan) = plan.spacing, _coarsened(scaled, plan)
     distance = np.linalg.norm(scan.scanner.positions - plan.grid.centre, axis=1).mean()
     distance = scan.scanner.body.radius if scan.scanner.body else distance
     safe_step = float(low * plan.spacing / max(distance, plan.spacing))
-    step = min(safe_step, (high - low) / 4) if step is None else step
+    if step is None:
+        step = min(safe_step * max(0.5, fine_spacing / plan.spacing), (high - low) / 4)
     steps = math.ceil((high - low) / checks.positive("the step in sound speed", step) - 1e-9)
     if steps > 1000:
         raise InputError(f"{steps} sound speeds are too many to try: narrow the range or lengthen the step")
@@ -128,7 +138,7 @@ def sweep_sound_speed(
         residuals = np.ones(len(speeds))
         for index, speed in enumerate(tqdm(speeds, desc="Sound speeds", disable=not progress, leave=False)):
             try:
-                projector = plan.model.make(_at_speed(scan.scanner, speed), plan.grid, device=device)
+                projector = plan.model.make(_at_speed(scaled.scanner, speed), plan.grid, device=device)
             except InputError as error:
                 # At a speed that puts the volume out of the record's reach, nothing is explained.
                 refusals.append(error)
@@ -146,8 +156,8 @@ def sweep_sound_speed(
     if 0 < least < len(speeds) - 1:
         before, at, after = residuals[least - 1 : least + 2] ** 2
         best += float((speeds[1] - speeds[0]) * (before - after) / (2 * (before - 2 * at + after)))
-        doubt = _doubt(fit, best, residuals[least], safe_step)
-    where = " in the body" if scan.scanner.body else ""
+        doubt = _doubt(fit, best, residuals[least], safe_step, speeds)
+    where = " in the body" if scan.scanner.body else " beyond the speed map" * bool(scan.scanner.speed_map)
     best, tried = round(best, 1), f"{len(speeds)} sound speeds{where} from {low:g} to {high:g} m/s"
     if doubt:
         note = f"No focus was found among {tried}. The least bad, {best:g} m/s, is used, but it {doubt}."
@@ -157,13 +167,39 @@ def sweep_sound_speed(
     return SoundSpeedSweep(speeds, residuals, best, not doubt, focused)
 
 
+def _coarsened(scan: Scan, plan: Plan) -> tuple[Scan, Plan]:
+    """The lower half of the signals' energy, with only the samples and the grid that it needs."""
+    scanner, box = scan.scanner, np.reshape(plan.extent, (3, 2))
+    frequencies, shares = _notices.shares_above(_notices.pulses(plan, scan.signals), scanner.sampling_rate)
+    coarsest = np.ptp(box, axis=1).max() / _FEWEST_STEPS
+    if plan.model.fixed_basis is not None or coarsest <= 1.5 * plan.spacing or shares[0] <= 0.5:
+        return scan, plan
+    edge_times_spacing = _notices.BAND_EDGE * scanner.sound_speed / 2
+    suited = edge_times_spacing / frequencies[np.argmax(shares <= 0.5)]
+    # Blobs reach nearly three spacings beyond the extent, and must not touch a detector.
+    gap = np.abs(scanner.positions - scanner.positions.clip(*box.T)).max(axis=1).min()
+    spacing = max(plan.spacing, float(min(suited, coarsest, _MOST_COARSER * plan.spacing, gap / 3)))
+    edge = edge_times_spacing / spacing
+    # The filter passes under 0.4% at twice its edge, which becomes the Nyquist frequency.
+    scan, stride = band_pass(scan, 0, edge), max(1, int(scanner.sampling_rate / edge / 4))
+    signals = scan.signals[:, ::stride]
+    scanner = replace(scan.scanner, sampling_rate=scanner.sampling_rate / stride, samples=signals.shape[1])
+    return Scan(signals, scanner), replace(plan, scanner=scanner, spacing=spacing)
+
+
 def _at_speed(scanner: Scanner, speed: float) -> Scanner:
     if scanner.body is None:
         return replace(scanner, sound_speed=speed)
     return replace(scanner, body=replace(scanner.body, sound_speed=speed))
 
 
-def _doubt(fit: Callable[..., NDArray[np.float64]], best: float, least: float, step: float) -> str:
+def _doubt(
+    fit: Callable[..., NDArray[np.float64]],
+    best: float,
+    least: float,
+    step: float,
+    tried: NDArray[np.float64],
+) -> str:
     """Why a minimum within the range is no focus, if it is none."""
     probes = best + step * np.array([-3, -1.5, 0, 1.5, 3])
     left, near_left, energy, near_right, right = fit(probes.clip(best / 2)) ** 2
@@ -175,7 +211,8 @@ def _doubt(fit: Callable[..., NDArray[np.float64]], best: float, least: float, s
     # Narrow-band signals give a false minimum at each whole cycle of delay, so the speeds around it are tried
     # in shorter steps. One iteration at each is enough to pick the three best.
     around = np.arange(best * (1 - _REACH), best * (1 + _REACH), max(step / 2, best * _REACH / 150))
-    around = around[np.abs(around - best) > step]
+    is_new = np.abs(around[:, None] - tried).min(axis=1) > step / 4
+    around = around[is_new & (np.abs(around - best) > step)]
     rivals = around[np.argsort(fit(around, 1))[:3]]
     if len(rivals) and (fits := fit(rivals)).min() ** 2 < energy:
         return f"is only a dip beside a deeper one, near {rivals[fits.argmin()]:.0f} m/s: search there"

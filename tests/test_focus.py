@@ -84,3 +84,39 @@ def test_noise_has_no_focus(bead):
 def test_refusals(low, high, cause):
     with pytest.raises(oat.InputError, match=cause):
         oat.sweep_sound_speed(scan_of(BEADS), low, high, **GRID)
+
+
+def arc_scan(eir, noise=0.1, span=1.5 * np.pi):
+    """Beads all over a plane, and an arc that is sparse for their band."""
+    turn = np.linspace(0, span, 48)
+    positions = 20e-3 * np.c_[np.cos(turn), np.sin(turn), 0 * turn]
+    scanner = oat.Scanner(positions, 20e6, 300, 1490, 6e-6, eir)
+    random = np.random.default_rng(0)
+    beads = zip(random.uniform(-3e-3, 3e-3, (25, 2)), random.uniform(0.05e-3, 0.3e-3, 25), strict=True)
+    phantom = oat.Phantom([oat.Sphere((x, y, 0), radius, blur=0.1e-3) for (x, y), radius in beads])
+    return oat.Scan(oat.add_noise(phantom.signals(scanner), noise), replace(scanner, sound_speed=1450))
+
+
+PLANE = {"extent": (-4e-3, 4e-3, -4e-3, 4e-3, 0, 0), "spacing": 0.1e-3}
+
+
+@pytest.mark.parametrize("eir", [None, oat.GaussianEIR(3e6, 1.8e6)], ids=["wide band", "narrow band"])
+@pytest.mark.parametrize(("low", "high"), [(1430, 1560), (1380, 1475), (1505, 1600)])
+def test_a_sparse_arc_has_its_focus_and_no_other(eir, low, high):
+    scan = arc_scan(eir)
+    sweep = oat.sweep_sound_speed(scan, low, high, **PLANE)
+    assert sweep.bracketed == (low < 1490 < high) == (abs(sweep.best - 1490) < 3)
+    assert sweep.scan.signals is scan.signals and sweep.scan.scanner.eir is eir
+
+
+def test_the_sweep_projects_far_less_than_a_reconstruction_would_allow(monkeypatch):
+    """Counted in pairs of a point and a detector, so that no clock is needed."""
+    points, solve = [], oat.cg
+
+    def counting(projector, signals, iterations, **options):
+        points.append((iterations + 1) * projector.grid.size)
+        return solve(projector, signals, iterations=iterations, **options)
+
+    monkeypatch.setattr("oatcore.focus.cg", counting)
+    assert oat.sweep_sound_speed(arc_scan(None), 1430, 1560, **PLANE).bracketed
+    assert sum(points) < 2 * 50 * 81**2
