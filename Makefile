@@ -30,6 +30,9 @@ pins: | $(BIN)/uv
 	$(UV) pip install --quiet --python .venv --constraints requirements.txt --editable ".[$*]"
 	touch $@
 
+# The pinned NumPy, SciPy and h5py have wheels for these versions alone.
 $(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' || { \
+		echo "oatcore needs Python 3.11 to 3.14, which $(PYTHON) is not. Name one that is: make PYTHON=python3.13" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt uv

@@ -34,7 +34,9 @@ sphinx:
       - sphinx.ext.napoleon
       - sphinx_exercise
       - sphinx-mathjax-offline
+      - oatcore.book._search
       - oatcore.book._sphinx
+      - oatcore.cli._reference
     # The value of Projector.xp is a module, which would print the path of the installation.
     autodoc_default_options: {exclude-members: xp}
     autodoc_member_order: bysource

@@ -31,11 +31,21 @@ parts:
       - file: chapters/finite-detectors
       - file: chapters/other-methods
       - file: chapters/fast
-  - caption: Reference
+  - caption: Manual
     chapters:
       - file: chapters/install
+      - file: docs/command-line
+      - file: docs/file-formats
+      - file: docs/solvers
+      - file: docs/projectors
+      - file: docs/finite-detectors
+      - file: docs/gpu
+      - file: docs/studies
+      - file: docs/book
+      - file: chapters/api
+  - caption: Reference
+    chapters:
       - file: chapters/paper-figures
       - file: chapters/notation
       - file: chapters/instructors
-      - file: chapters/api
       - file: chapters/references

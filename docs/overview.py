@@ -1,19 +1,28 @@
-"""Draws overview.png, the README's picture, from stored results."""
+"""Draws the README's pictures: models.png from the front page, and overview.png from stored results."""
 
 from pathlib import Path
 
+import jupytext
 import numpy as np
 
+import oatcore as oat
 from oatcore import plots
 from oatcore.studies import Noiseless, regions, run_study
 from oatcore.studies.mouse import reconstruct_mouse
+
+DOCS = Path(__file__).parent
+plots.use_style()
+
+cells = jupytext.read(DOCS.parent / "chapters" / "index.md").cells
+sketch = {"np": np, "oat": oat, "plots": plots}
+exec(next(cell.source for cell in cells if "mystnb" in cell.metadata), sketch)
+sketch["figure"].savefig(DOCS / "models.png", dpi=150)
 
 study, mouse = Noiseless(), reconstruct_mouse()
 axis = study.simulation.display_axis
 truth = study.simulation.phantom().values(regions.plane_points(axis))
 blobs = run_study(study, minutes=0)["kb"]["best"]
 
-plots.use_style()
 figure, panels = plots.figure(1, 3, height=2.9)
 for panel, image in zip(panels, (truth, blobs), strict=False):
     plots.show_image(panel, image, axis, axis, window=(-0.1, 1.1))
@@ -23,4 +32,4 @@ for panel, title in zip(
     panels, ("The object", "Blobs, simulated scan", "Blobs, measured mouse"), strict=True
 ):
     panel.set_title(title)
-figure.savefig(Path(__file__).with_suffix(".png"), dpi=120)
+figure.savefig(DOCS / "overview.png", dpi=120)

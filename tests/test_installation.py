@@ -59,6 +59,15 @@ def test_every_dependency_is_used():
     assert {re.match(r"[\w-]+", requirement)[0] for requirement in declared} <= used
 
 
+def test_make_refuses_a_python_that_the_pins_do_not_cover(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys\nsys.version_info = (3, 15, 0)")
+    command = ["make", "-f", PACKAGE.parent / "Makefile", ".venv/bin/uv", f"PYTHON={sys.executable}"]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert "needs Python 3.11 to 3.14" in done.stderr
+    assert not (tmp_path / ".venv").exists()
+
+
 def test_the_version_is_the_one_to_cite_and_to_install():
     assert f"oatcore-{oat.__version__}-py3" in (PACKAGE.parent / "chapters/install.md").read_text()
     assert f"version: {oat.__version__}" in (PACKAGE.parent / "CITATION.cff").read_text()

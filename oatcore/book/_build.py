@@ -1,6 +1,7 @@
 """A build from end to end: check, execute, render, and only then replace what was there."""
 
 import importlib.util
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 from oatcore._support import checks
 from oatcore._support.resources import ROOT
+from oatcore.book._downloads import WHEEL, with_wheel
 from oatcore.errors import InputError
 from oatcore.projectors import DEVICES
 from oatcore.studies.study import PROFILES
@@ -23,6 +25,7 @@ def build(
     pdf: bool = False,
     jobs: int = 2,
     source: str | Path = ROOT,
+    repository: str | None = None,
 ) -> Path:
     """Execute chapters, and render the book with its notebooks.
 
@@ -42,6 +45,8 @@ def build(
         How many chapters run at once.
     source : str or Path, default this book's
         The folder with ``_toc.yml``.
+    repository : str, optional
+        The address of the book's Git repository. Each page then links to it, and each chapter to Binder.
 
     Returns
     -------
@@ -55,12 +60,12 @@ def build(
     """
     if missing := [tool for tool in _TOOLS if importlib.util.find_spec(tool) is None]:
         raise InputError(
-            f"the book's tools are not installed ({missing[0]} is missing): install oatcore again with its "
-            'extra, as "oatcore[book]", or as ".[book]" in a checkout'
+            f"the book's tools are not installed ({missing[0]} is missing). For the extra oatcore[book], "
+            f'pip install "{WHEEL}[book]" beside that file, or ".[book]" in a checkout'
         )
     from oatcore.book import _contents, _execute, _output, _parameters, _pdf, _references, _render
 
-    contents = _contents.Contents(Path(source))
+    contents = _contents.Contents(Path(source), _checked_address(repository) if repository else "")
     names = list(dict.fromkeys(map(contents.resolve, chapters))) or list(contents.paths)
     notebooks = {name: notebook for name in names if (notebook := contents.notebook(name)) is not None}
     defaults = {
@@ -79,12 +84,21 @@ def build(
         pages = output.earlier_pages(contents) | {"references": contents.text("references")} | fresh
         print("Rendering", file=sys.stderr)
         references = _references.References(contents, pages)
+        if "install" in pages:
+            pages["install"] = with_wheel(contents.text("install"), contents.folder, work)
         (work / "out").mkdir()
         render(contents, pages, references, work / "html", "html").rename(work / "out" / "html")
         if pdf:
             _pdf.print_book(contents, pages, references, work / "pdf").rename(work / "out" / "book.pdf")
-        output.publish(pages, [*names, "references"], references, work)
+        output.publish(pages, [*names, "references"], references, work, contents.repository)
     return output.html / f"{names[0]}.html"
+
+
+def _checked_address(repository: str) -> str:
+    # Every page shows it, so it may hold no user's name or password.
+    if not re.fullmatch(r"https://[\w.-]+(:\d+)?(/[\w.~-]+)+/?", repository):
+        raise InputError("the repository must be an address of the form https://HOST/OWNER/NAME")
+    return repository.removesuffix("/").removesuffix(".git")
 
 
 def _checked_settings(given: Mapping[str, Any], defaults: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import jupytext
@@ -15,10 +15,13 @@ Page = NotebookNode | str
 
 
 class Contents:
-    """The book whose ``_toc.yml`` is in ``folder``. A page is named by its file's stem."""
+    """The book whose ``_toc.yml`` is in ``folder``, and the address of its ``repository`` if that is known.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    A chapter is named by its file's stem, and the page of ``docs/NAME.md`` is ``docs-NAME``.
+    """
+
+    def __init__(self, folder: Path, repository: str = "") -> None:
+        self.folder, self.repository = folder, repository
         self._toc = yaml.safe_load((folder / "_toc.yml").read_text(encoding="utf-8"))
         files = [self._toc["root"], *(c["file"] for part in self._toc["parts"] for c in part["chapters"])]
         self.paths = {_name(file): folder / f"{file}.md" for file in files}
@@ -34,7 +37,9 @@ class Contents:
 
     def resolve(self, word: str) -> str:
         """The page that a reader means by its name or its path."""
-        if (name := Path(word).stem) not in self.paths:
+        path = Path(word)
+        name = _name(f"docs/{path.stem}") if path.parent.name == "docs" else path.stem
+        if name not in self.paths:
             raise InputError(f"there is no chapter {word!r}; the chapters are {', '.join(self.paths)}")
         return name
 
@@ -71,4 +76,4 @@ class Contents:
 
 
 def _name(file: str) -> str:
-    return PurePosixPath(file).name
+    return file.removeprefix("chapters/").replace("/", "-")

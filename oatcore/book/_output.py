@@ -6,12 +6,13 @@ import tempfile
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import nbformat
 from filelock import FileLock, Timeout
 
 from oatcore._support.atomic import write_whole
-from oatcore.book import _editions, _exercises
+from oatcore.book import _downloads, _editions, _exercises
 from oatcore.book._contents import Contents, Page
 from oatcore.book._ledger import Ledger
 from oatcore.book._references import References
@@ -63,19 +64,30 @@ class Output:
         return pages
 
     def publish(
-        self, pages: Mapping[str, Page], fresh: Collection[str], references: References, work: Path
+        self,
+        pages: Mapping[str, Page],
+        fresh: Collection[str],
+        references: References,
+        work: Path,
+        repository: str,
     ) -> None:
-        """Complete the site in ``work / "out"`` with the notebooks and artefacts, and put it all in place.
+        """Complete the site in ``work / "out"`` with the downloads and artefacts, and put it all in place.
 
         Only the ``fresh`` pages' notebooks are handed out anew, since a reader may be working on the others.
         """
         out = work / "out"
-        for name, page in pages.items():
-            for folder, notebook in _notebooks(name, page, references).items():
-                file = Path(folder, f"{name}.ipynb")
-                if name in fresh or folder.startswith("html") or not (self.folder / file).exists():
-                    (out / folder).mkdir(exist_ok=True)
-                    nbformat.write(notebook, out / file)
+        for wheel in work.glob("*.whl"):
+            shutil.move(wheel, out / "html")
+        with ZipFile(out / "html" / "student-notebooks.zip", "w", ZIP_DEFLATED) as archive:
+            for name, page in pages.items():
+                for folder, notebook in _notebooks(name, page, references).items():
+                    file = Path(folder, f"{name}.ipynb")
+                    text = nbformat.writes(_downloads.with_installation(notebook, repository))
+                    if folder == "student":
+                        archive.writestr(file.name, text)
+                    if name in fresh or folder.startswith("html") or not (self.folder / file).exists():
+                        (out / folder).mkdir(exist_ok=True)
+                        (out / file).write_text(text, encoding="utf-8")
         for name in fresh:
             if isinstance(page := pages[name], str):
                 write_whole(self._pages / f"{name}.md", page)

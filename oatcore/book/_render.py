@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import posixpath
 import re
 import shutil
 import subprocess
@@ -29,6 +30,8 @@ import jupyter_book.sphinx, myst_nb.sphinx_ext, oatcore.book._sphinx, oatcore.pl
 from jupyter_book.cli.main import main
 main(json.loads(input()))
 """
+# To a file of the repository: it has no scheme, and is not a built page.
+_LINK = re.compile(r"\[(?P<words>[^][]+)\]\((?P<path>[\w./-]+(?:\.(?!html)\w+|/))(?P<anchor>#[\w-]+)?\)")
 _PARTIAL_ROOT = """# Part of the book
 
 Only these chapters have been built here. `oatcore book` builds them all.
@@ -76,7 +79,7 @@ def _lay_out(contents: Contents, pages: Mapping[str, Page], references: Referenc
     config = contents.config()
     for bibliography in config["bibtex_bibfiles"]:
         shutil.copyfile(contents.folder / bibliography, stage / bibliography)
-    config["sphinx"]["config"]["chapter_numbers"] = contents.numbers
+    config["sphinx"]["config"] |= {"chapter_numbers": contents.numbers, "repository": contents.repository}
     if set(pages) != set(contents.paths):
         config["sphinx"]["config"]["suppress_warnings"] = ["ref", "myst.xref_missing"]
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
@@ -90,7 +93,7 @@ def _lay_out(contents: Contents, pages: Mapping[str, Page], references: Referenc
 
     for name, page in {contents.root: _PARTIAL_ROOT, **pages}.items():
         if isinstance(page, str):
-            (stage / f"{name}.md").write_text(resolved(page), encoding="utf-8")
+            (stage / f"{name}.md").write_text(_relinked(resolved(page), name, contents, pages), "utf-8")
             continue
         _require_alternative_text(name, page)
         page = copy.deepcopy(page)
@@ -100,6 +103,21 @@ def _lay_out(contents: Contents, pages: Mapping[str, Page], references: Referenc
             if "caption" in (figure := figure_of(cell)):
                 figure["caption"] = resolved(figure["caption"])
         nbformat.write(page, stage / f"{name}.ipynb")
+
+
+def _relinked(text: str, name: str, contents: Contents, pages: Mapping[str, Page]) -> str:
+    """With each link to a file leading to its page, or else into the repository, or else naming the file."""
+    files = {page: path.relative_to(contents.folder).as_posix() for page, path in contents.paths.items()}
+    staged = {files[n]: f"{n}.md" if isinstance(page, str) else f"{n}.ipynb" for n, page in pages.items()}
+
+    def relinked(link: re.Match[str]) -> str:
+        file = posixpath.normpath(posixpath.join(files[name], "..", link["path"]))
+        target = staged.get(file) or (contents.repository and f"{contents.repository}/blob/HEAD/{file}")
+        if target:
+            return f"[{link['words']}]({target}{link['anchor'] or ''})"
+        return f"{link['words']} (`{file}` in the repository)"
+
+    return _LINK.sub(relinked, text)
 
 
 def _require_alternative_text(name: str, notebook: NotebookNode) -> None:

@@ -22,6 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", default="_build", metavar="DIR", help="where to build (default: _build)")
     parser.add_argument("--pdf", action="store_true", help="also print DIR/book.pdf, with Chromium")
     parser.add_argument("--jobs", type=int, default=2, metavar="N", help="chapters run at once (default: 2)")
+    parser.add_argument(
+        "--repository",
+        metavar="URL",
+        help="the Git repository's address, for buttons to it and to Binder",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -32,6 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
         out=arguments.out,
         pdf=arguments.pdf,
         jobs=arguments.jobs,
+        repository=arguments.repository,
     )
     print(f"The book is at {page}")
     if arguments.pdf:

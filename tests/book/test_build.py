@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import nbformat
 import psutil
@@ -217,7 +218,8 @@ def test_an_artefact_lands_in_the_folder_and_beside_the_pages(first_build):
 def test_the_download_reads_as_the_page(first_build):
     text = prose(first_build / "html" / "_sources" / "first.ipynb")
     for part in (
-        "# 2. The first chapter\n\n> **In this chapter**",
+        "# 2. The first chapter\n\nTo run this notebook",
+        "\n\n> **In this chapter**",
         "The area will turn out small.",
         "A = s^2\n\\tag{2.1}",
         "By (2.1) the area is 9.0 for &#60;b&#62;&#42;my",
@@ -271,6 +273,39 @@ def test_only_the_instructor_gets_the_marking_points(first_build):
     assert answer.metadata.nbgrader.points == 2
     for file in ("html/first.html", "notebooks/first.ipynb"):
         assert "says why" not in (first_build / file).read_text(encoding="utf-8")
+
+
+def test_without_an_address_the_site_names_no_repository(first_build):
+    page = BeautifulSoup((first_build / "html" / "first.html").read_bytes(), "html.parser")
+    assert page.select("a[href^=http]") == []
+
+
+def test_the_repositorys_address_turns_on_its_buttons_and_links(out, tmp_path):
+    source = write_source(tmp_path / "source", install=(ROOT / "chapters/install.md").read_text("utf-8"))
+    manual = "  - {caption: Manual, chapters: [{file: chapters/install}, {file: docs/first}]}\n"
+    (source / "_toc.yml").write_text(TOC + manual)
+    (source / "docs").mkdir()
+    links = "[here](../chapters/first.md#the-first-chapter) and [there](maintaining.md#checks)"
+    (source / "docs" / "first.md").write_text(f"# A manual\n\n{links}\n")
+    book.build(["install", "docs/first.md"], out=out, source=source, repository="https://example.org/a/b.git")
+    page = BeautifulSoup((out / "html" / "first.html").read_bytes(), "html.parser")
+    assert [link["href"] for link in page.select("a[href^=http]")] == [
+        "https://mybinder.org/v2/git/https%3A%2F%2Fexample.org%2Fa%2Fb/HEAD?urlpath=lab/tree/chapters/first.md",
+        "https://example.org/a/b",
+    ]
+    assert [link["href"] for link in article(out / "html" / "docs-first.html").select("p a")] == [
+        "first.html#the-first-chapter",
+        "https://example.org/a/b/blob/HEAD/docs/maintaining.md#checks",
+    ]
+    assert "oatcore[lab] @ git+https://example.org/a/b" in prose(out / "html" / "_sources" / "first.ipynb")
+    # This book has no pyproject.toml.
+    assert "could not make the wheel" in article(out / "html" / "install.html").text
+
+
+def test_the_archive_has_the_students_notebook_as_it_was_built(first_build):
+    with zipfile.ZipFile(first_build / "html" / "student-notebooks.zip") as archive:
+        assert archive.namelist() == ["first.ipynb"]
+        assert archive.read("first.ipynb") == (first_build / "student" / "first.ipynb").read_bytes()
 
 
 def test_a_rebuild_keeps_what_a_reader_has_written(out, tmp_path, capsys):
@@ -382,6 +417,10 @@ def test_two_builds_cannot_share_a_folder(tmp_path):
         ("basis -p profile fast", "chapter basis: the profile must be one of paper, class, quick"),
         ("basis -p radius -2e-4", "chapter basis: the blob's radius must be positive, not -0.0002"),
         ("basis --jobs 0", "the number of jobs must be"),
+        (
+            "basis --repository https://me:word@example.org/a/b",
+            "the repository must be an address of the form",
+        ),
         ("basis --pdf", "OATCORE_BROWSER is 'no-such-browser', which is not a program"),
     ],
 )

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from myst_parser.mdit_to_docutils.base import default_slugify
 
 import oatcore as oat
 from oatcore import book
@@ -12,11 +13,22 @@ from oatcore.book._parameters import declared
 
 CONTENTS = Contents(ROOT)
 PROSE_ONLY = ("install", "paper-figures", "notation", "instructors", "api", "references")
-EXECUTED = [name for name in CONTENTS.paths if name not in PROSE_ONLY]
+EXECUTED = [name for name in CONTENTS.paths if name not in PROSE_ONLY and not name.startswith("docs-")]
 
 
 def test_the_contents_list_every_chapter():
-    assert set(CONTENTS.paths.values()) == set((ROOT / "chapters").glob("*.md"))
+    unlisted = {*ROOT.glob("chapters/*.md"), *ROOT.glob("docs/*.md")} ^ set(CONTENTS.paths.values())
+    assert {path.stem for path in unlisted} == {"architecture", "maintaining", "writing-chapters"}
+
+
+@pytest.mark.parametrize("path", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda path: path.name)
+def test_the_docs_links_lead_to_a_file_and_its_heading(path):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", path.read_text(encoding="utf-8")):
+        target = path.parent / file if file else path
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in map(default_slugify, headings), f"{file}#{anchor}"
 
 
 @pytest.mark.parametrize("name", EXECUTED)
