@@ -12,6 +12,8 @@ book: .venv/.book
 test: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno fmt --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/pytest $(ARGS)

@@ -1,6 +1,9 @@
 format: jb-book
 root: chapters/index
 parts:
+  - caption: Try it
+    chapters:
+      - file: chapters/lab
   - caption: Foundations
     numbered: true
     chapters:
@@ -42,6 +45,7 @@ parts:
       - file: docs/gpu
       - file: docs/studies
       - file: docs/book
+      - file: docs/lab
       - file: chapters/api
   - caption: Reference
     chapters:

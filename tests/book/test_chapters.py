@@ -12,7 +12,7 @@ from oatcore.book._contents import Contents
 from oatcore.book._parameters import declared
 
 CONTENTS = Contents(ROOT)
-PROSE_ONLY = ("install", "paper-figures", "notation", "instructors", "api", "references")
+PROSE_ONLY = ("lab", "install", "paper-figures", "notation", "instructors", "api", "references")
 EXECUTED = [name for name in CONTENTS.paths if name not in PROSE_ONLY and not name.startswith("docs-")]
 
 
