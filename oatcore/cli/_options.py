@@ -39,15 +39,21 @@ def _defaults(setting: str) -> str:
 
 DEVICE = Option("--device", None, "where the projectors run (default: auto)", choices=DEVICES, default="auto")
 PARAMETER = Option("-p --parameter", ("NAME", "VALUE"), "", nargs=2, action="append", default=[])
-SAMPLING_RATE = Option("--sampling-rate", "F", "samples per second", "frequency")
-SOUND_SPEED = Option("--sound-speed", "C", "in the medium", "speed")
-START_TIME = Option("--start-time", "T", "of the first sample, after the laser pulse", "time")
+SAMPLING_RATE = Option(
+    "--sampling-rate", "F", "samples per second; required if the file lacks it", "frequency"
+)
+SOUND_SPEED = Option("--sound-speed", "C", "in the medium; required if the file lacks it", "speed")
+START_TIME = Option(
+    "--start-time", "T", "of the first sample, after the laser pulse (default: the file's, or 0)", "time"
+)
 
 # For read_series and describe_scan.
 READING = (
     Option("--detectors", "FILE", "their positions: CSV, text, .npy, .npz, MATLAB or HDF5"),
     Option("--position-unit", "UNIT", "the positions' unit: m, cm, mm or um"),
-    Option("--columns", "NAMES", "what the positions' columns are, such as channel,x,y or x,z,skip"),
+    Option(
+        "--columns", "NAMES", "what the positions' columns are, from x, y, z, nx, ny, nz, channel and skip"
+    ),
     Option(
         "--detector-order",
         "C|F|rows|numbers",
@@ -56,24 +62,41 @@ READING = (
     Option("--rotation", "ANGLE", "the turn about z between views, given one view's positions", "angle"),
     SAMPLING_RATE,
     SOUND_SPEED,
-    Option("--body", "none|sphere:X,Y,Z,R|cylinder:X,Y,R", "a region with its own sound speed"),
+    Option(
+        "--body",
+        "none|sphere:X,Y,Z,R|cylinder:X,Y,R",
+        "a region with its own sound speed; a cylinder's axis is z",
+    ),
     Option("--body-speed", "C", "in the body", "speed"),
     START_TIME,
     Option(
         "--eir",
         "none|FILE|gaussian:CENTRE,WIDTH|zero-phase",
-        "the electrical impulse response, or a table of one for each detector",
+        "the electrical impulse response, or a table of one for each detector (default: the file's, or "
+        "none). A Gaussian's width is at -6 dB; zero-phase has the gain of an IPASC file's frequency "
+        "response",
     ),
     Option("--eir-rate", "F", "the EIR's own sampling rate", "frequency"),
     Option("--eir-zero", "INDEX|peak|centre", "the EIR's sample at time zero", type=_values.index_or_word),
     Option("--gains", "FILE|stored|none", "by what factor each detector records more"),
     Option("--delays", "FILE|stored|none", "by how much each detector records late"),
     Option("--energies", "FILE|stored", "divide each frame and wavelength by the laser's energy"),
-    Option("--faces", "none|stored|rectangle:WIDTH,HEIGHT|circle:DIAMETER", "finite detectors"),
-    Option("--aim", "X,Y,Z", "the point that the faces look at", "length"),
+    Option(
+        "--faces",
+        "none|stored|rectangle:WIDTH,HEIGHT|circle:DIAMETER",
+        "finite detectors, which cost several times more than points",
+    ),
+    Option(
+        "--aim",
+        "X,Y,Z",
+        "the point that the faces look at (default: stored normals, or the array's centre of curvature)",
+        "length",
+    ),
     Option("--frame", "INDEX|all", "counted from 0 (default: 0)", type=_values.frame),
     Option("--wavelength", "INDEX|LENGTH|all", "such as 1 or 730nm (default: 0)", type=_values.wavelength),
-    Option("--axes", "NAMES", "the signals' axes, such as sample,detector or view,detector,sample"),
+    Option(
+        "--axes", "NAMES", "the order of the signals' axes, from detector, sample, view, wavelength and frame"
+    ),
     Option(
         "--variable",
         "ROLE=NAME",
@@ -84,13 +107,31 @@ READING = (
         dest="variables",
         default=[],
     ),
-    Option("--ignore", "NAME", "pass over a variable; may be repeated", action="append", default=[]),
+    Option(
+        "--ignore",
+        "NAME",
+        "pass over a variable or a whole structure; may be repeated",
+        action="append",
+        default=[],
+    ),
 )
 
 # For reconstruct, and also for sweep_sound_speed.
 PLANNING = (
-    Option("--extent", "X0,X1,Y0,Y1,Z0,Z1", "equal bounds give one plane", "length"),
-    Option("--spacing", "D", "the equivalent simple cubic spacing (default: from the bandwidth)", "length"),
+    Option(
+        "--extent",
+        "X0,X1,Y0,Y1,Z0,Z1",
+        "equal bounds give one plane (default: the file's field of view, or a cube about the array's centre "
+        "that every detector hears)",
+        "length",
+    ),
+    Option(
+        "--spacing",
+        "D",
+        "the equivalent simple cubic spacing (default: half the shortest wavelength, with at most a million "
+        "points)",
+        "length",
+    ),
     DEVICE,
     Option("--memory", "SIZE", "refuse a job that needs more, such as 4GB (default: what is free)", "size"),
 )
@@ -98,17 +139,32 @@ PLANNING = (
 # For reconstruct alone.
 SOLVING = (
     Option("--voxel", "D", "the step of the written image (default: the spacing)", "length"),
-    Option("--method", None, "(default: cg)", choices=METHODS, default="cg"),
+    Option("--method", None, "how the image is found (default: cg)", choices=METHODS, default="cg"),
     Option("--model", None, f"blobs, or the conventional model {_defaults('model')}", choices=NAMED_MODELS),
     Option("--iterations", "N", f"at most this many {_defaults('iterations')}", type=int),
-    Option("--tolerance", "T", "stop at this residual of the solver; 0 never stops early", type=float),
+    Option(
+        "--tolerance",
+        "T",
+        "stop at this relative residual of the solver's equations; 0 never stops early (default: 1e-4)",
+        type=float,
+    ),
     Option(
         "--beta",
         "B|auto",
-        f"the smoothness penalty's weight; auto chooses it from the data {_defaults('beta')}",
+        "the smoothness penalty's weight, relative to the diagonal of H'H; auto chooses it from the data "
+        f"{_defaults('beta')}",
         type=_values.beta,
     ),
-    Option("--weight", "W", "the total variation's weight, for --method tv", type=float),
+    Option("--weight", "W", "the total variation's weight, for --method tv (default: 0.01)", type=float),
+    Option(
+        "--non-negative", None, "allow no negative value, for --method tv", action="store_true", default=None
+    ),
+    Option(
+        "--hold-out",
+        "N",
+        "solve once more without every Nth detector, and report how well that image predicts them",
+        type=int,
+    ),
 )
 
 # Each is a step of its own, which oatcore reconstruct takes.
@@ -124,7 +180,7 @@ PREPARING = (
     ),
     Option("--remove-baseline", None, "subtract each channel's offset and slow drift", action="store_true"),
     Option("--baseline-degree", "N", "the same, with this polynomial degree rather than 3", type=int),
-    Option("--band", "LOW,HIGH", "band-pass the signals and the model", "frequency"),
+    Option("--band", "LOW,HIGH", "band-pass the signals and the model; LOW may be 0", "frequency"),
     Option(
         "--focus",
         "LOW,HIGH",

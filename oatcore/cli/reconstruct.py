@@ -11,6 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from oatcore import __version__, preparation
+from oatcore._notices import on_fit
 from oatcore.cli import _options
 from oatcore.cli._termination import terminating_cleanly
 from oatcore.errors import InputError
@@ -90,7 +91,7 @@ def _run_one(
     if "iterations_run" in volume.settings:
         stopped = "reached the tolerance after" if volume.settings["converged"] else "ran"
         print(f"Method: {arguments.method}, which {stopped} {volume.settings['iterations_run']} iterations.")
-    print(f"Residual: {volume.residual:.4g} of the signals' norm is left unexplained.")
+    print(*on_fit([volume]), sep="\n")
     return f"{' x '.join(map(str, volume.image.shape))} voxels"
 
 
@@ -99,7 +100,7 @@ def _run_series(
 ) -> str:
     unfinished = Unfinished(targets, scans.shape, _say, _fingerprint(arguments))
     size = f"{len(scans.frames)} frame(s) x {len(scans.wavelengths)} wavelength(s)"
-    residuals: list[float] = []
+    fit: list[str] = []
     _say(f"Series: {size}. The notes are the first image's, with whatever later ones add.")
     if done := len(unfinished):
         _say(f"Taking over the {done} finished image(s) in {unfinished.folder}.")
@@ -108,7 +109,7 @@ def _run_series(
         for volume in reconstruct_series(scans, first=done, **settings):
             volume.settings["scan"] = Path(arguments.scan).name
             yield volume
-        residuals.extend(volume.residual or 0.0 for volume in unfinished)
+        fit.extend(on_fit(unfinished))
 
     try:
         with terminating_cleanly():
@@ -120,7 +121,7 @@ def _run_series(
                 "The same command goes on from there."
             )
         raise
-    print(f"Residual: {min(residuals):.4g} to {max(residuals):.4g} of the signals' norm is left unexplained.")
+    print(*fit, sep="\n")
     return size + ", of which a picture shows the first" * (_write_picture in targets.values())
 
 
