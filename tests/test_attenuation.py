@@ -1,6 +1,7 @@
 """Absorption, against its closed form in frequency."""
 
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -165,3 +166,22 @@ def test_what_cannot_absorb_says_so():
         oat.make_projector(BLOB, replace(scanner, body=oat.Body.sphere((8e-3, 0, 0), 2e-3, 1560)), GRID)
     with pytest.raises(oat.InputError, match="Attenuation, not tuple"):
         replace(SCANNER, attenuation=(0.5, 1))
+
+
+def notes_of(coefficient, noise, **options):
+    scanner = replace(oat.Scanner.sphere(4, 8, radius=0.03), attenuation=oat.Attenuation(coefficient, 1.5))
+    signals = oat.Phantom([oat.Sphere((0, 0, 0), 0.1e-3, blur=0.1e-3)]).signals(scanner, band_limited=True)
+    scan = oat.Scan(oat.add_noise(signals, noise), scanner)
+    options |= {"extent": [-0.3e-3, 0.3e-3] * 3, "spacing": 0.15e-3}
+    volume = oat.reconstruct(
+        oat.band_pass(scan, 0, options.pop("band")) if "band" in options else scan, **options
+    )
+    assert volume.settings["attenuation"].startswith(f"{coefficient:g} dB/cm/MHz^1.5")
+    return " ".join(volume.notes)
+
+
+def test_a_run_says_when_undoing_it_only_amplifies_noise_and_its_advice_helps():
+    band = re.search(r"only amplifies the noise.*--band 0,([\d.]+)MHz", notes_of(1.5, 0.05, iterations=1))
+    assert "amplifies" not in notes_of(1.5, 0.05, iterations=1, band=1e6 * float(band[1]))
+    assert "amplifies" not in notes_of(1.5, 0, iterations=1) + notes_of(0.02, 0.05, iterations=1)
+    assert re.search("not undo.*attenuation", notes_of(0.5, 0, method="backprojection"))

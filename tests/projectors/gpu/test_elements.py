@@ -1,4 +1,4 @@
-"""Detectors that differ, with a GPU's arrays."""
+"""Detectors that differ, and absorption, with a GPU's arrays."""
 
 from dataclasses import replace
 
@@ -28,3 +28,13 @@ def test_a_delay_between_samples_gives_cufft_the_spectrum_of_a_real_signal(sampl
     longer, record = (np.random.default_rng(0).standard_normal((2, s.samples)) for s in (host.alike, scanner))
     assert device.apply(cupy.asarray(longer)).get() == pytest.approx(host.apply(longer))
     assert device.adjoint(cupy.asarray(record)).get() == pytest.approx(host.adjoint(record))
+
+
+@pytest.mark.parametrize("model", ["kb", "trilinear"])
+@pytest.mark.parametrize("body", [None, oat.Body.sphere((2e-3, 0, 0), 5e-3, 1500)])
+def test_absorption_runs_on_the_device(model, body, cupy):
+    grid = oat.Grid("sc", 0.4e-3, (3, 3, 3))
+    scanner = replace(oat.Scanner.sphere(2, 3, samples=48), body=body, attenuation=oat.Attenuation(0.5, 1.5))
+    image = np.random.default_rng(0).standard_normal(grid.size)
+    found, expected = (oat.make_projector(model, scanner, grid, device=device) for device in ("cuda", "cpu"))
+    assert relative_error(found.normal(cupy.asarray(image)).get(), expected.normal(image)) < 1e-3
