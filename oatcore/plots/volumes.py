@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 __all__ = ["plot_mouse", "plot_volume"]
 
-_LABEL = "Initial pressure (unit of the signals)"
-
 
 def plot_volume(volume: Volume, *, window: tuple[float, float] | None = None) -> Figure:
     """Three slices through the largest value, over three maximum projections; or a single plane as it is.
@@ -30,7 +28,7 @@ def plot_volume(volume: Volume, *, window: tuple[float, float] | None = None) ->
     Returns
     -------
     matplotlib.figure.Figure
-        With a colour bar in the signals' unit.
+        With a colour bar in the signals' unit, or marked as relative for one layer.
     """
     image, axes = volume.image, {"x": volume.x, "y": volume.y, "z": volume.z}
     low, high = window or (float(image.min()), float(image.max()))
@@ -49,7 +47,7 @@ def plot_volume(volume: Volume, *, window: tuple[float, float] | None = None) ->
         ):
             shown = show_image(panel, plane, axes[names[0]], axes[names[1]], window=window, names=names)
             panel.set_title(title, fontsize=10)
-    figure.colorbar(shown, ax=figure.axes, label=_LABEL, aspect=30, pad=0.02)
+    figure.colorbar(shown, ax=figure.axes, label=_label(volume), aspect=30, pad=0.02)
     return figure
 
 
@@ -70,7 +68,7 @@ def plot_mouse(mouse: "MouseResult") -> Figure:
         f"{LABELS[model]}{', stored' if mouse.stored else ''}": image / np.percentile(image, 99.9)
         for model, image in mouse.images.items()
     }
-    return image_panels(images, mouse.x, mouse.y, window=(-0.5, 1.0), label="Initial pressure (relative)")
+    return image_panels(images, mouse.x, mouse.y, window=(-0.2, 1.0), label="Initial pressure (relative)")
 
 
 def _plot_flat(volume: Volume, long: list[str], window: tuple[float, float]) -> Figure:
@@ -80,12 +78,18 @@ def _plot_flat(volume: Volume, long: list[str], window: tuple[float, float]) -> 
     if len(long) == 2:
         first, second = (getattr(volume, name) for name in long)
         shown = show_image(panel, volume.image, first, second, window=window, names="".join(long))
-        figure.colorbar(shown, label=_LABEL)
+        figure.colorbar(shown, label=_label(volume))
     else:
         name = long[0] if long else "x"
         panel.plot(getattr(volume, name) * 1e3, volume.image.ravel(), marker=".")
-        panel.set(xlabel=f"{name} (mm)", ylabel=_LABEL)
+        panel.set(xlabel=f"{name} (mm)", ylabel=_label(volume))
     return figure
+
+
+def _label(volume: Volume) -> str:
+    """One layer's values depend on its spacing. A plane that does not record otherwise is taken as one."""
+    amplitude = volume.settings.get("amplitude", "relative" if 1 in volume.image.shape else "")
+    return f"Initial pressure ({'relative' if amplitude == 'relative' else 'unit of the signals'})"
 
 
 def _at(name: str, coordinate: float) -> str:

@@ -36,3 +36,11 @@ def test_blank_planes_and_lines_are_drawn(shape, label):
     figure = plot_volume(oat.Volume(np.zeros(shape), *(np.arange(n) * 1e-3 for n in shape)))
     figure.savefig(io.BytesIO(), dpi=20)
     assert figure.axes[0].get_xlabel() == f"{label} (mm)"
+
+
+@pytest.mark.parametrize(
+    ("settings", "unit"), [({}, "(relative)"), ({"amplitude": "signals' unit"}, "(unit of the signals)")]
+)
+def test_a_plane_is_relative_unless_it_records_otherwise(settings, unit):
+    volume = oat.Volume(np.ones((3, 3, 1)), range(3), range(3), 0, settings=settings)
+    assert plot_volume(volume).axes[1].get_ylabel().endswith(unit)
