@@ -1,7 +1,8 @@
 """Scans in, volumes out."""
 
 from oatcore.io._description import describe_scan
-from oatcore.io._reading import read_eir, read_repeats, read_scan, read_series, read_volume
+from oatcore.io._reading import read_eir, read_repeats, read_scan, read_series
+from oatcore.io._reading_volumes import read_volume
 from oatcore.io._unfinished import write_series
 from oatcore.io._writing import write_scan, write_volume
 from oatcore.io.scan import Scan
@@ -12,7 +13,8 @@ from oatcore.io.volume import Volume
 # For oatcore's other packages. What users may rely on is in __all__.
 from oatcore.io import _channels as channel_faults  # noqa: F401
 from oatcore.io import _units as units  # noqa: F401
-from oatcore.io._description import differences_in_words, eir_in_words, faces_in_words  # noqa: F401
+from oatcore.io._description import described, differences_in_words, eir_in_words, faces_in_words  # noqa: F401
+from oatcore.io._formats.text import read_table  # noqa: F401
 from oatcore.io._formats.variable import check_version, reading  # noqa: F401
 from oatcore.io._formats.volumes import Stack  # noqa: F401
 from oatcore.io._reading import difference_between  # noqa: F401

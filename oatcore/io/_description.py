@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from oatcore.eir import EIR, BandPass, GaussianEIR, SampledEIR, _Series
-from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.io import _channels, _units
 from oatcore.io._resolve import account
-from oatcore.io._resolve.source import Source
+from oatcore.io._resolve.recipe import recipe_for
+from oatcore.io._resolve.request import Request
+from oatcore.io.scan import Scan
 from oatcore.scanner import Scanner
 
 
@@ -35,44 +36,30 @@ def describe_scan(path: str | PathLike[str], **overrides: Any) -> str:
     InputError
         If the file cannot be opened at all.
     """
-    source = Source(path, overrides)
-    problems = source.problems
-    parts: dict[str, Callable[[], str]] = {
-        "signals": lambda: f"{source.signals}, {source.signals.dtype}",
-        "axes": lambda: ", ".join(f"{source.count(axis)} {axis}(s)" for axis in source.axes if axis),
-        "positions": lambda: _positions(source),
-        "sampling_rate": lambda: f"{source.sampling_rate / 1e6:g} MHz",
-        "sound_speed": lambda: f"{source.sound_speed:g} m/s",
-        "body": lambda: str(source.body or ""),
-        "start_time": lambda: f"{source.start_time * 1e6:g} us",
-        "eir": lambda: eir_in_words(source.eirs[0]),
-        "faces": lambda: faces_in_words(source.faces),
-        "elements": lambda: differences_in_words(source.scanner),
-        "wavelengths": lambda: _wavelengths(source),
-        "extent": lambda: (
-            _units.millimetres(source.extent) if source.extent else "not stored; --extent sets it"
-        ),
-    }
-    rows = [("format", source.contents.kind)]
-    for part, words in parts.items():
-        try:
-            origin = source.request.origins.get(part)
-            with np.errstate(all="ignore"):
-                found = words() + (f" ({origin})" if origin else "")
-        except InputError:
-            found = "" if part in ("wavelengths", "elements") else "not settled; see below"
-        if found:
-            rows.append(("EIR" if part == "eir" else part.replace("_", " "), found))
-    notes, warnings = tuple(source.notes), []
-    if not problems:
-        scan = source.scan(source.frames[0], source.wavelength_indices[0])
+    return described(path, overrides, _channels.warnings)
+
+
+def described(
+    path: str | PathLike[str], overrides: dict[str, Any], warnings_of: Callable[[Scan], list[str]]
+) -> str:
+    request = Request(overrides).open(path)
+    recipe, rows = recipe_for(request), [("format", request.contents.kind)]
+    for part, (label, words) in _PARTS.items():
+        if part in request.parts:
+            found, origin = words(request.parts[part]), request.origins.get(part)
+            rows += [(label, found + (f" ({origin})" if origin else ""))] * bool(found)
+        elif part not in ("wavelengths", "scanner"):
+            rows.append((label, "not settled; see below"))
+    notes, warnings = tuple(request.notes), []
+    if recipe:
+        scan = recipe.scan(recipe.frames[0], recipe.wavelength_indices[0])
         heard = scan.scanner.times[[0, -1]] * scan.scanner.sound_speed * 1e3
         rows.append(("record", f"hears sources {heard[0]:.4g} to {heard[1]:.4g} mm from a detector"))
-        notes, warnings = scan.notes, _channels.warnings(scan)
-    rows += [("variable", f"{label}: {use}") for label, use in account.uses(source.request, source.lengths)]
+        notes, warnings = scan.notes, warnings_of(scan)
+    rows += [("variable", f"{label}: {use}") for label, use in account.uses(request)]
     rows += [("note", note) for note in notes if not note.startswith(("Not used", "Not readable"))]
     rows += [("warning", warning) for warning in warnings]
-    rows += [("missing", problem) for problem in problems or ["nothing"]]
+    rows += [("missing", problem) for problem in dict.fromkeys(request.problems) or ["nothing"]]
     return "\n".join(f"{label + ':':<15}{value}" for label, value in rows)
 
 
@@ -109,11 +96,27 @@ def faces_in_words(faces: Faces | None) -> str:
     )
 
 
-def _positions(source: Source) -> str:
-    positions = source.layout.values.reshape(-1, 3)
-    box = np.stack([positions.min(axis=0), positions.max(axis=0)], axis=1)
+def _positions(stored: Any) -> str:
+    positions = stored.values.reshape(-1, 3)
+    box = np.stack([np.nanmin(positions, axis=0), np.nanmax(positions, axis=0)], axis=1)
     return f"{len(positions)} detectors within {_units.millimetres(tuple(box.ravel()))}"
 
 
-def _wavelengths(source: Source) -> str:
-    return "" if source.wavelengths is None else ", ".join(f"{w * 1e9:g}" for w in source.wavelengths) + " nm"
+# For each part that the reader settles, its label and its value in words.
+_PARTS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "signals": ("signals", lambda variable: f"{variable}, {variable.dtype}"),
+    "axes": ("axes", lambda signals: ", ".join(f"{signals.count(a)} {a}(s)" for a in signals.axes if a)),
+    "positions": ("positions", _positions),
+    "sampling_rate": ("sampling rate", lambda rate: f"{rate / 1e6:g} MHz"),
+    "sound_speed": ("sound speed", lambda speed: f"{speed:g} m/s"),
+    **{
+        part: (part.replace("_", " "), lambda it: str(it or ""))
+        for part in ("body", "speed_map", "attenuation")
+    },
+    "start_time": ("start time", lambda start: f"{start * 1e6:g} us"),
+    "eir": ("EIR", eir_in_words),
+    "faces": ("faces", faces_in_words),
+    "scanner": ("elements", differences_in_words),
+    "wavelengths": ("wavelengths", _units.nanometres),
+    "extent": ("extent", lambda box: _units.millimetres(box) if box else "not stored; --extent sets it"),
+}

@@ -1,4 +1,4 @@
-"""Reading scans, EIRs and volumes."""
+"""Reading scans and EIRs."""
 
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass, replace
@@ -8,21 +8,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from oatcore._support import checks
 from oatcore.eir import EIR
 from oatcore.errors import InputError
-from oatcore.io._formats.containers import container_of
 from oatcore.io._formats.ipasc import natural_order
-from oatcore.io._formats.nifti import read_nifti
-from oatcore.io._formats.variable import reading
-from oatcore.io._formats.volumes import member_of, read_arrays
+from oatcore.io._reading_volumes import read_volume  # noqa: F401
 from oatcore.io._resolve import responses
+from oatcore.io._resolve.binding import Layout
+from oatcore.io._resolve.recipe import recipe_for
 from oatcore.io._resolve.request import Request, naming
-from oatcore.io._resolve.source import Source
 from oatcore.io._units import option
 from oatcore.io.scan import Scan
 from oatcore.io.series import Series
-from oatcore.io.volume import Volume
 from oatcore.scanner import Scanner
 
 _SCAN_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf")
@@ -39,7 +35,7 @@ def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
     Parameters
     ----------
     path : path-like
-        An IPASC, PATATO, HDF5, MATLAB, ``.npz`` or ``.npy`` file.
+        An IPASC, PATATO, iThera ``.msot``, HDF5, MATLAB, ``.npz`` or ``.npy`` file.
     **overrides : dict, optional
         Any of the keywords below. Each supplies what the file lacks, or replaces what it says.
 
@@ -59,6 +55,10 @@ def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
         A region with its own sound speed: ``"sphere:0,0,0,8mm"``, ``"cylinder:0,0,8mm"`` or ``"none"``.
     body_speed : float
         The sound speed in it, in metres per second.
+    speed_map : SpeedMap, Volume, path-like or "none"
+        Sound speeds in metres per second, or a file that `read_volume` opens.
+    attenuation : Attenuation, tuple or str
+        Its coefficient, power and optional frequency, as ``(0.5, 1.5)`` or ``"0.5,1.5,2MHz"``; or ``"none"``.
     rotation : float
         The radians about z between views, when the positions are those of the first view.
     eir : EIR, array_like, path-like or str
@@ -72,12 +72,19 @@ def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
         By what factor each detector records more, and how many seconds late.
     energies : array_like, shape (frames, wavelengths), path-like or "stored"
         The laser's energies, by which the signals are then divided.
+    table_axes : str or sequence of str
+        What the rows, then the columns, of an unlabelled table run over, such as ``"frame,wavelength"``.
     faces : Faces or str
         ``"stored"``, ``"rectangle:2mm,2mm"``, ``"circle:2mm"`` or ``"none"``.
     aim : array_like, shape (3,)
         The point that the faces look at, in metres.
     frame : int, default 0
-        Which frame.
+        Which frame. `read_series` also takes ``"all"``, or a list of indices and ranges.
+    skip_frames : sequence of int or range
+        Frames to leave out. They need no valid energy.
+    drop : sequence of int, range or "uncalibrated"
+        Channels to leave out. They need no valid position, gain, delay or EIR, and the word means all that
+        lack one.
     wavelength : int or float, default 0
         Which wavelength: an index, or a float in metres.
     axes : str or sequence of str
@@ -108,10 +115,9 @@ def read_scan(path: str | PathLike[str], **overrides: Any) -> Scan:
     >>> scan.notes
     ('The detector positions were converted from mm.',)
     """
-    source = _source(path, overrides)
-    if len(source.frames) * len(source.wavelength_indices) > 1:
+    if len(series := _series(path, overrides)) > 1:
         raise InputError("a scan is one frame at one wavelength: read all of them with read_series")
-    return source.scan(source.frames[0], source.wavelength_indices[0])
+    return series[0]
 
 
 def read_series(path: str | PathLike[str], **overrides: Any) -> Series:
@@ -135,8 +141,7 @@ def read_series(path: str | PathLike[str], **overrides: Any) -> Series:
         As for `read_scan`.
     """
     wanted = {axis: "all" for axis in ("frame", "wavelength") if overrides.get(axis) is None}
-    source = _source(path, overrides | wanted)
-    return Series(source.scan, source.frames, source.wavelength_indices)
+    return _series(path, overrides | wanted)
 
 
 def read_repeats(path: str | PathLike[str], **overrides: Any) -> Sequence[Scan]:
@@ -147,7 +152,7 @@ def read_repeats(path: str | PathLike[str], **overrides: Any) -> Sequence[Scan]:
     path : path-like
         A file whose frames are the repeats, or a folder of scan files, which are taken in order of name.
     **overrides : dict, optional
-        The keywords of `read_scan`, but for ``frame``.
+        The keywords of `read_scan`. For a file, ``frame`` is ``"all"`` by default.
 
     Returns
     -------
@@ -162,12 +167,10 @@ def read_repeats(path: str | PathLike[str], **overrides: Any) -> Sequence[Scan]:
     path = Path(path).expanduser()
     if path.is_dir():
         return _repeats_in_folder(path, overrides)
-    if overrides.get("frame") is not None:
-        raise InputError("the frames of a file are its repeats, so one frame cannot be chosen")
-    source = _source(path, overrides | {"frame": "all"})
-    if len(source.frames) < 2:
-        raise InputError(f"{path} has one frame, but repeats need at least 2 frames, or a folder of scans")
-    return Series(source.scan, source.frames, source.wavelength_indices)
+    frame = "all" if overrides.get("frame") is None else overrides["frame"]
+    if len((series := _series(path, overrides | {"frame": frame})).frames) < 2:
+        raise InputError(f"{path} gives one frame, but repeats need at least 2 frames, or a folder of scans")
+    return series
 
 
 def read_eir(
@@ -196,56 +199,21 @@ def read_eir(
         If the file holds no single response, or its rate or time zero is unknown.
     """
     path, request = Path(path).expanduser(), Request({"eir_rate": sampling_rate, "eir_zero": time_zero})
+    one = Layout({"channel": 1, "element": 1, "view": 1}, {"channel": [0]})
     try:
         with naming(path), np.errstate(all="ignore"):
-            return cast(EIR, responses.sampled(request, responses.stored_in(request, path), None))
+            found = responses.in_file(request, path, one)
+            return cast(EIR, responses.responses(request, one, found).shared)
     except InputError as error:
         message = str(error).replace(option("eir_rate"), "sampling_rate=")
         raise InputError(message.replace(option("eir_zero"), "time_zero=")) from None
 
 
-def read_volume(
-    path: str | PathLike[str], *, frame: int | None = None, wavelength: int | None = None
-) -> Volume:
-    """Read a volume, or one volume of a series.
-
-    Parameters
-    ----------
-    path : path-like
-        A file that oatcore wrote, or an ``.npz`` or HDF5 file with ``image``, ``x``, ``y`` and ``z``.
-    frame, wavelength : int, optional
-        Indices into a series, from 0. Each is needed where the file has more than one.
-
-    Returns
-    -------
-    Volume
-        With its axes in metres.
-
-    Raises
-    ------
-    InputError
-        If the file is damaged, is no volume, is of a later version, or has no such frame or wavelength.
-    """
-    path = Path(path).expanduser()
-    is_nifti = container_of(path) is None and path.name.lower().endswith((".nii", ".nii.gz"))
-    with reading(path):
-        image, record = read_nifti(path) if is_nifti else read_arrays(path)
-        counts, index = image.shape[:-3] if len(image.shape) == 5 else (), []
-        for axis, given, count in zip(
-            ("frame", "wavelength"), (frame, wavelength), counts or (1, 1), strict=True
-        ):
-            if (given is None and count > 1) or checks.count(f"the {axis}", given or 0, least=0) >= count:
-                raise InputError(f"{path} has {count} {axis}(s): choose one with {axis}=, counted from 0")
-            index.append(given or 0)
-        chosen = tuple(index[: len(counts)])
-        values = image.load(chosen + (slice(None),) * (len(image.shape) - len(counts)))
-        return Volume(values, record["x"], record["y"], record["z"], **member_of(record, chosen, counts))
-
-
-def _source(path: str | PathLike[str], overrides: dict[str, Any]) -> Source:
-    source = Source(path, overrides)
-    _ = source.scanner
-    return source
+def _series(path: str | PathLike[str], overrides: dict[str, Any]) -> Series:
+    request = Request(overrides).open(path)
+    if (recipe := recipe_for(request)) is None:
+        raise InputError("; ".join(dict.fromkeys(request.problems)))
+    return Series(recipe.scan, recipe.frames, recipe.wavelength_indices)
 
 
 def _repeats_in_folder(folder: Path, overrides: dict[str, Any]) -> Sequence[Scan]:
@@ -294,9 +262,10 @@ def _agree_in(name: str, first: Scanner, second: Scanner) -> bool:
     # A response can be written in many ways, so it is compared by its effect.
     f = np.linspace(0, first.sampling_rate / 2, 64)
     if name == "eir":
-        return np.allclose(a.spectrum(f) if a else 1, b.spectrum(f) if b else 1, atol=1e-5)
+        a, b = (eir.spectrum(f) if eir else np.ones(len(f)) for eir in (a, b))
+        return _close(a, b, 1e-5)
     if name in ("gains", "delays", "eirs"):
-        return np.allclose(first.responses(f), second.responses(f), atol=1e-5)
+        return _close(first.responses(f), second.responses(f), 1e-5)
     # Faces may have been aimed from positions that differ as above.
     return _close(a, b, 1e-4 if name == "faces" else 1e-6)
 
@@ -305,6 +274,6 @@ def _close(a: Any, b: Any, tolerance: float) -> bool:
     if is_dataclass(a) and type(a) is type(b):
         return all(_close(getattr(a, f.name), getattr(b, f.name), tolerance) for f in fields(a))
     x, y = np.asarray(a), np.asarray(b)
-    if x.dtype.kind == y.dtype.kind == "f" and x.shape == y.shape:
+    if x.dtype.kind in "fc" and y.dtype.kind in "fc" and x.shape == y.shape:
         return np.allclose(x, y, rtol=0, atol=tolerance * np.abs(x).max(initial=0))
     return np.array_equal(x, y)

@@ -4,6 +4,9 @@ import math
 import re
 import unicodedata
 
+import numpy as np
+from numpy.typing import NDArray
+
 from oatcore.errors import InputError
 
 UNITS = {
@@ -12,6 +15,7 @@ UNITS = {
     "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "MS/s": 1e6, "MSps": 1e6},
     "speed": {"m/s": 1.0, "km/s": 1e3, "mm/us": 1e3, "mm/s": 1e-3},
     "angle": {"rad": 1.0, "deg": math.pi / 180},
+    "energy": {"J": 1.0, "mJ": 1e-3, "uJ": 1e-6, "nJ": 1e-9},
     "size": {"B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12},
 }
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -64,6 +68,11 @@ def quantities(text: str, kind: str, form: str) -> tuple[float, ...]:
     return tuple(quantity(part, kind) for part in parts)
 
 
+def wavelengths(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """In metres. Light is 0.1 to 100 um long, so the size of a number tells its unit."""
+    return values * np.select([values >= 100, values >= 0.1], [1e-9, 1e-6], 1.0)
+
+
 def option(name: str) -> str:
     """How a message names an option, for users of the command and of Python alike."""
     return f"--{name.replace('_', '-')} ({name}= in Python)"
@@ -114,6 +123,10 @@ def _lost_unit(label: str, value: float, si: str, likely: str, name: str) -> Inp
         f"{label} is {value:g} {si}, so its unit is probably {likely}; "
         f"if so, give {value:g}{likely} with {option(name)}, since a bare number is SI"
     )
+
+
+def nanometres(wavelengths: NDArray[np.float64]) -> str:
+    return ", ".join(f"{length * 1e9:g}" for length in wavelengths) + " nm"
 
 
 def millimetres(extent: tuple[float, ...]) -> str:

@@ -29,15 +29,31 @@ CHANGES = {
     "delays": (FULL.delays + 1e-9, "delays"),
     "eirs": ([oat.GaussianEIR(2.1e6, 4e6)] * 6, "EIRs"),
     "body": (replace(FULL.body, radius=5.01e-3), "body"),
+    "attenuation": (oat.Attenuation(0.5, 1.1), "attenuation"),
+    "speed_map": (oat.SpeedMap([[[1500, 1540]]], 0, 0, [0, 1e-3]), "speed map"),
 }
 
 
 @pytest.mark.parametrize("name", [field.name for field in fields(oat.Scanner)])
 def test_a_change_in_any_field_is_named(name):
     value, word = CHANGES[name]
-    for scanner in (FULL, PLAIN):
+    # A scanner has one medium.
+    for scanner in (replace(FULL, body=None) if name == "speed_map" else FULL, PLAIN):
         changed = replace(scanner, **{name: value})
         assert word in difference_between(scanner, changed) and word in difference_between(changed, scanner)
+
+
+def test_two_speed_maps_differ_by_their_values():
+    first, same, other = (
+        replace(PLAIN, speed_map=oat.SpeedMap([[[1500, speed]]], 0, 0, [0, 1e-3]))
+        for speed in (1540, 1540, 1541)
+    )
+    assert (difference_between(first, same), difference_between(first, other)) == (None, "speed map")
+
+
+def test_small_gains_differ_as_large_ones_do():
+    first, second = (replace(PLAIN, gains=np.full(6, gain)) for gain in (1e-9, 2e-9))
+    assert "gains" in difference_between(first, second)
 
 
 def test_faces_that_are_only_turned_differ():

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._support import keeping
 from oatcore.eir import EIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.io import _units
 from oatcore.io._formats import k_wave, names, plain
 from oatcore.io._formats.inventory import Inventory
-from oatcore.io._formats.stored import Found, Positions, Response
+from oatcore.io._formats.stored import Found, Positions, Response, real
 from oatcore.io._formats.variable import Variable
 
 # These are the signals even when there is a single detector.
@@ -36,6 +38,12 @@ class Contents(Inventory):
     def is_plain(self) -> bool:
         return self.kind == "NumPy .npz" and {"signals", "positions"} <= self.variables.keys()
 
+    @cached_property
+    def is_sealed(self) -> bool:
+        """Whether oatcore wrote the file, and nothing has changed it since."""
+        kinds = ("scan", "simulated scan") if self.own.version else ()
+        return any(keeping.is_sealed(self.path, kind) for kind in kinds)
+
     def role_of(self, variable: Variable) -> str | None:
         # A rate that is stored within the EIR is not the scan's.
         return None if _is_of_an_eir(variable) else super().role_of(variable)
@@ -54,6 +62,7 @@ class Contents(Inventory):
         if "signals" in self.chosen or (len(named) == 1 and not _is_suspect(named[0])):
             return Found(named[0], (named[0].name,))
         taken = {v.name for v in self.chosen.values()}
+        taken |= {v.name for v in self.heeded if names.leaf(v).startswith("speed_map_")}
         rest = [
             v for v in self.heeded if not self.role_of(v) and v.name not in taken and not self.is_aside(v)
         ]
@@ -101,12 +110,12 @@ class Contents(Inventory):
         return self.response(found) if found else None
 
     def response(self, found: Found[Variable]) -> Found[EIR | Response]:
-        timed = self.own.timed(found.value.load().squeeze(), "eir")
+        timed = self.own.timed(Found(found.value.load().squeeze(), found.names), "eir")
         for variable in filter(_is_of_an_eir, self.variables.values()):
             if timed.value.rate is None and names.role_of(variable) == "sampling_rate":
                 rate = self._scalar(variable, "sampling_rate")
                 timed = Found(replace(timed.value, rate=rate), (*timed.names, variable.name))
-        return Found(timed.value, found.names + timed.names, found.by_shape)
+        return Found(timed.value, timed.names, found.by_shape)
 
     def magnitude_response(self, sampling_rate: float) -> Found[SampledEIR] | None:
         """The zero-phase EIR with the gain that the file gives, for formats that store no phase."""
@@ -124,6 +133,17 @@ class Contents(Inventory):
         """What the file holds but is not used unless asked for, by the option that would use it."""
         return {}
 
+    def energies_are_applied(self, energies: NDArray[np.float64]) -> bool:
+        """Whether, in this format, these say that the signals have been divided already."""
+        return False
+
+    def timestamps(self) -> Found[NDArray[np.float64]] | None:
+        """In seconds, for each frame or each pulse."""
+        if (found := self.one("timestamps", lambda v: v.dtype.kind in "iuf" and v.size < 1e6)) is None:
+            return None
+        scale = names.scale_of(found.value, "time") or 1.0
+        return Found(real(found.origin, found.value.load()) * scale, found.names)
+
     def extent(self) -> Found[tuple[float, ...]] | None:
         found = self.one("extent", lambda v: v.is_numeric and v.size == 6)
         if found is None:
@@ -137,21 +157,17 @@ class Contents(Inventory):
         )
 
     def wavelengths(self) -> Found[NDArray[np.float64]] | None:
-        """In metres. Light is 0.1 to 100 um long, so the size of a number tells its unit."""
-        try:
-            found = self.one(
-                "wavelengths", lambda v: v.dtype.kind in "iuf" and len(v.lengths) < 2 and v.size < 1e6
-            )
-        except InputError:
-            # They only label the images, so a doubtful list is left unused, and is named as such.
-            return None
+        """In metres."""
+        found = self.one(
+            "wavelengths", lambda v: v.dtype.kind in "iuf" and len(v.lengths) < 2 and v.size < 1e6
+        )
         if found is None:
             return None
         values = found.value.load().ravel().astype(np.float64)
         if not (np.isfinite(values) & (values > 0)).all():
             return None
-        guessed = np.select([values >= 100, values >= 0.1], [1e-9, 1e-6], 1.0)
-        return Found(values * (names.scale_of(found.value, "length") or guessed), found.names)
+        scale = names.scale_of(found.value, "length")
+        return Found(values * scale if scale else _units.wavelengths(values), found.names)
 
     def position_unit(self) -> Found[str] | None:
         """A unit of length that the file gives without saying of what."""
@@ -191,5 +207,5 @@ def _is_suspect(variable: Variable) -> bool:
 
 def _like_positions(variable: Variable) -> bool:
     lengths = variable.lengths
-    is_small = len(lengths) in (2, 3) and variable.size < 3e6
+    is_small = len(lengths) in (2, 3) and variable.size < 3e6 and "speed_map_" not in variable.name
     return is_small and 3 in (lengths[0], lengths[-1]) and variable.dtype.kind == "f"

@@ -1,19 +1,23 @@
-"""A file's variables by role, with a record of what each was used for."""
+"""A file's variables by role."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.io import _units
-from oatcore.io._formats import names
+from oatcore.io._formats import headings, names
 from oatcore.io._formats.stored import Found
 from oatcore.io._formats.variable import Variable
+
+
+def is_within(name: str, others: Collection[str]) -> bool:
+    """Whether a variable is one of the others, or a field or element of one."""
+    return any(name == other or name.startswith(tuple(other + c for c in ".({")) for other in others)
 
 
 class Inventory:
@@ -28,15 +32,10 @@ class Inventory:
         ignored: Collection[str] = (),
     ) -> None:
         self.path, self.kind, self.everything = path, kind, dict(everything)
-        self.uses = {
-            name: "not used: --ignore passes over it"
-            for name in everything
-            if any(name == other or name.startswith(tuple(other + c for c in ".({")) for other in ignored)
-        }
         self.heeded = [
-            replace(v, unit=None) if v.unit and v.unit.name in self.uses else v
+            replace(v, unit=None) if v.unit and is_within(v.unit.name, ignored) else v
             for name, v in everything.items()
-            if name not in self.uses
+            if not is_within(name, ignored)
         ]
         self.variables = {v.name: v for v in self.heeded if v.is_numeric}
         self.chosen = {role: self._called(name) for role, name in chosen.items()}
@@ -48,18 +47,14 @@ class Inventory:
         """Whether the format says that it has no bearing on the image."""
         return False
 
-    def use(self, found: Found[Any], purpose: str) -> None:
-        for name in found.names:
-            old = self.uses.get(name, "")
-            if purpose not in old:
-                self.uses[name] = f"{old} and {purpose}" if old.startswith("used") else f"used for {purpose}"
+    def named_for(self, roles: Collection[str]) -> list[Variable]:
+        return [v for v in self.heeded if self.role_of(v) in roles and not v.problem]
 
-    def pass_over(self, roles: Collection[str], option: str) -> list[Variable]:
-        """Record that an option stands in for whatever has these roles."""
-        replaced = [v for v in self.heeded if self.role_of(v) in roles and not v.problem]
-        for variable in replaced:
-            self.uses.setdefault(variable.name, f"not used: --{option.replace('_', '-')} replaces it")
-        return replaced
+    def axis_of(self, variable: Variable) -> str | None:
+        """What a list such as ``channels`` or ``wavelength_nm`` would label, going by its name."""
+        meanings = headings.meanings_of(names.leaf(variable).removesuffix("s"))
+        is_list = len(variable.lengths) == 1 and variable.dtype.kind in "iuf"
+        return meanings[0] if is_list and meanings and meanings[0] in headings.LABELS[:-1] else None
 
     def listing(self, variables: Iterable[Variable] | None = None) -> str:
         usual = [v for v in self.heeded if v.is_numeric or (v.problem and v.may_matter)]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from oatcore._support import checks
-from oatcore.eir import SampledEIR
+from oatcore.eir import GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.io import _units
@@ -33,6 +33,7 @@ _ROLES = {
     "meta_data.acquisition_wavelengths": "wavelengths",
     "meta_data.acquisition_optical_wavelengths": "wavelengths",
     "meta_data.element_dependent_gain": "gains",
+    "meta_data.measurement_timestamps": "timestamps",
 }
 # The signals' own shape is trusted over "sizes", and the detectors' responses and sizes get remarks.
 _ASIDE = re.compile(
@@ -78,24 +79,19 @@ class IpascContents(Contents):
         return _ROLES.get(variable.name) or super().role_of(variable)
 
     def is_aside(self, variable: Variable) -> bool:
-        is_unknown = _ROLES.get(variable.name) == "wavelengths" and self.wavelengths() is None
-        return is_unknown or bool(_ASIDE.search(variable.name))
+        is_light = _ROLES.get(variable.name) == "wavelengths" and variable.dtype.kind in "iuf"
+        return (is_light and not variable.load().any()) or bool(_ASIDE.search(variable.name))
 
     def declared_axes(self, rank: int) -> tuple[str, ...] | None:
-        return ("detector", "sample", "wavelength", "frame")[:rank] if 2 <= rank <= 4 else None
+        """PACFISH's MATLAB writer reverses them, which the sizes or the count of wavelengths show."""
+        axes, shape = ("detector", "sample", "wavelength", "frame")[:rank], self.everything[_SIGNALS].shape
+        sizes, light = self.variables.get("meta_data.sizes"), self.named_for(["wavelengths"])
+        by_sizes = sizes and sizes.size == rank and tuple(sizes.load().ravel()) == shape[::-1] != shape
+        is_reversed = by_sizes or (light and len(shape) == 4 and shape[1] == light[0].size != shape[2])
+        return None if not 2 <= rank <= 4 else axes[::-1] if is_reversed else axes
 
-    def signals(self) -> Found[Variable]:
-        for variable in self.heeded:
-            if (
-                variable.name == "meta_data.dimensionality"
-                and variable.is_text
-                and variable.text() == "space"
-            ):
-                raise InputError(
-                    f"{variable} says that {self.path} holds an image in space, not signals in time; "
-                    f"if that is wrong, pass over it with {_units.option('ignore')}"
-                )
-        return super().signals()
+    def energies_are_applied(self, energies: NDArray[np.float64]) -> bool:
+        return energies.size == 1 and energies.item() == 0
 
     def positions(self, signals: Variable | None = None) -> Found[Positions] | None:
         if "positions" in self.chosen:
@@ -103,11 +99,7 @@ class IpascContents(Contents):
         rows = self._of_each("detector_position")
         if all(row is None for row in rows):
             return None
-        for name, row in zip(self._ids, rows, strict=True):
-            if row is None or row.size != 3:
-                raise InputError(
-                    f"detector {name!r} has no position: give all positions with {_units.option('detectors')}"
-                )
+        rows = [np.full(3, np.nan) if row is None or row.size != 3 else row for row in rows]
         return Found(Positions(np.array(rows), by_rows=True, by_columns=True), (f"{_EACH}detector_position",))
 
     def normals(self) -> Found[NDArray] | None:
@@ -149,6 +141,10 @@ class IpascContents(Contents):
         frequencies = fft.rfftfreq(512, 1 / sampling_rate)
         gains = []
         for table in tables:
+            if table.shape == (2,):
+                # The standard also allows a centre, and a width at -6 dB.
+                band = (_units.plausible_frequency(f, "a frequency of the response", "eir") for f in table)
+                table = np.array([frequencies, GaussianEIR(*band).spectrum(frequencies).real])
             if table.ndim != 2 or 2 not in table.shape:
                 raise InputError("the stored frequency response is not a table of frequencies and gains")
             at, gain = checks.frozen_array("the frequency response", table if len(table) == 2 else table.T)
@@ -167,6 +163,10 @@ class IpascContents(Contents):
             )
         if {"detector_geometry", "detector_orientation"} <= self._keys:
             remarks["faces"] = "The detectors are taken as points; --faces stored uses the file's sizes."
+        if any(v.name.endswith("dimensionality") and v.is_text and "space" in v.text() for v in self.heeded):
+            remarks["rotation"] = (
+                "The file's measurements differ in place, but each is imaged in the device's own coordinates."
+            )
         return remarks
 
     @property
@@ -213,6 +213,8 @@ def write_ipasc(scan: Scan, path: Path) -> None:
         # Readers expect the field, and 0 says that it is not known.
         "acquisition_wavelengths": np.array([scan.wavelength or 0.0]),
     }
+    if scan.time is not None:
+        acquisition["measurement_timestamps"] = np.array([scan.time])
     general = {
         "unique_identifier": str(uuid.uuid4()),
         # The field is compulsory, and an empty box says that it is not known.

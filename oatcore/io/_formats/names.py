@@ -30,6 +30,7 @@ ROLES = {
     "start_time": ("time", "starttime t0 tstart timeoffset"),
     "eir": (None, "eir irf impulseresponse"),
     "wavelengths": ("length", "wavelengths wavelength"),
+    "timestamps": ("time", "timestamps frametimes"),
     "extent": ("length", "extent fieldofview"),
     "gains": (None, "gains gain detectorgains sensitivity sensitivities"),
     "delays": ("time", "delays delay detectordelays"),

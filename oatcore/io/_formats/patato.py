@@ -22,7 +22,7 @@ class PatatoContents(Contents):
 
     def role_of(self, variable: Variable) -> str | None:
         if self.is_aside(variable):
-            return None
+            return "timestamps" if variable.name == "timestamp" else None
         return "energies" if variable.name == self._energies else super().role_of(variable)
 
     @cached_property
@@ -43,9 +43,9 @@ class PatatoContents(Contents):
 
     def eir(self) -> Found[EIR | Response] | None:
         found = super().eir()
-        if found is None or not isinstance(found.value, Response) or found.value.values.ndim != 1:
+        if found is None or not isinstance(found.value, Response) or found.value.samples.values.ndim != 1:
             return found
-        return replace(found, value=replace(found.value, zero=len(found.value.values) // 2))
+        return replace(found, value=replace(found.value, zero=len(found.value.samples.values) // 2))
 
     def extent(self) -> Found[tuple[float, ...]] | None:
         """The field of view of the first stored reconstruction: a width or two ends for each axis."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from oatcore.attenuation import Attenuation
 from oatcore.body import Body
 from oatcore.eir import EIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.faces import Faces
-from oatcore.io import _units
 from oatcore.io._formats.inventory import Inventory
-from oatcore.io._formats.stored import Found, Response
+from oatcore.io._formats.stored import Found, Listing, Response, real
 from oatcore.io._formats.variable import check_version
 from oatcore.io.scan import Scan
+from oatcore.speed_map import SpeedMap
 
-# Version 2 adds the keys of a body and of detectors that differ, and is written only with them.
-SCAN_VERSION = 2
+# A file has the lowest version that holds its keys. 2 adds a body and detectors that differ, and 3 a speed
+# map and attenuation.
+SCAN_VERSION = 3
 _VERSION_KEY = "oatcore_scan_version"
+_MAP_KEYS = {part: f"speed_map_{part}" for part in "xyz"} | {"speeds": "speed_map_values"}
 _TIMING = ("sampling_rate", "time_zero", "normalise")
 
 
@@ -40,18 +44,19 @@ class OwnKeys:
         return Found(variable.load(), (variable.name,)) if variable else None
 
     def gaussian(self) -> Found[GaussianEIR] | None:
-        if (found := self._numbers("eir_gaussian", 2)) is None:
-            return None
-        for value in found.value:
-            _units.plausible_frequency(value, f"a frequency in {found.origin}", "eir")
-        return Found(GaussianEIR(*found.value), found.names)
+        found = self._numbers("eir_gaussian", 2)
+        return Found(GaussianEIR(*found.value), found.names) if found else None
 
-    def timed(self, values: NDArray, key: str) -> Found[Response]:
+    def timed(self, samples: Found[NDArray], key: str) -> Found[Response]:
         """The samples of an EIR with the timing that is stored beside ``key``."""
         found = [self._numbers(f"{key}_{part}", 1) for part in _TIMING]
         rate, zero, normalise = (each.value[0] if each else None for each in found)
-        names = tuple(each.names[0] for each in found if each)
-        return Found(Response(values, rate, zero, normalise != 0), names)
+        values = np.atleast_1d(real(samples.origin, samples.value))
+        listing = Listing(
+            values, f"the EIRs in {samples.origin}", axes=("channel", "sample") * (normalise == 0)
+        )
+        names = samples.names + tuple(each.names[0] for each in found if each)
+        return Found(Response(listing, rate, zero, normalise != 0), names)
 
     def faces(self) -> Found[Faces] | None:
         size, diameter = self._numbers("face_size", 2), self._numbers("face_diameter", 1)
@@ -61,7 +66,6 @@ class OwnKeys:
         if normals is None or (sides := size or diameter) is None:
             return None
         width, height = sides.value[0], sides.value[-1]
-        _units.plausible_length(max(width, height), f"the size in {sides.origin}", "faces", 0.1)
         faces = Faces("rectangle" if size else "circle", (width, height), normals.value, axes and axes.value)  # type: ignore[arg-type]
         return Found(faces, sides.names + normals.names + (axes.names if axes else ()))
 
@@ -75,6 +79,17 @@ class OwnKeys:
         body = Body.sphere((x, y, z[0]), radius, speed) if sphere else Body.cylinder((x, y), radius, speed)
         return Found(body, found.names)
 
+    def attenuation(self) -> Found[Attenuation] | None:
+        found = self._numbers("attenuation_power_law", 3)
+        return Found(Attenuation(*found.value), found.names) if found else None
+
+    def speed_map(self) -> Found[SpeedMap] | None:
+        found = {part: each for part, key in _MAP_KEYS.items() if (each := self.array(key))}
+        if 0 < len(found) < len(_MAP_KEYS):
+            raise InputError(f"a speed map needs all of {', '.join(_MAP_KEYS.values())}")
+        names = tuple(each.names[0] for each in reversed(found.values()))
+        return Found(SpeedMap(**{part: each.value for part, each in found.items()}), names) if found else None
+
     def _numbers(self, key: str, count: int) -> Found[list[float]] | None:
         if (found := self.array(key)) is None:
             return None
@@ -86,8 +101,9 @@ class OwnKeys:
 def own_keys(scan: Scan) -> dict[str, Any]:
     """All that IPASC has no field for."""
     scanner, faces, eir = scan.scanner, scan.scanner.faces, scan.scanner.eir
+    is_newest = scanner.attenuation or scanner.speed_map
     keys: dict[str, Any] = {
-        _VERSION_KEY: SCAN_VERSION if scanner.detectors_differ or scanner.body else 1,
+        _VERSION_KEY: SCAN_VERSION if is_newest else 2 if scanner.detectors_differ or scanner.body else 1,
         "start_time": scanner.start_time,
         "detector_gains": scanner.gains,
         "detector_delays": scanner.delays,
@@ -106,6 +122,10 @@ def own_keys(scan: Scan) -> dict[str, Any]:
         keys[f"body_{body.shape}"] = np.r_[
             np.array(body.centre)[body.curved > 0], body.radius, body.sound_speed
         ]
+    if scanner.attenuation:
+        keys["attenuation_power_law"] = np.array(astuple(scanner.attenuation))
+    if scanner.speed_map:
+        keys |= {key: getattr(scanner.speed_map, part) for part, key in _MAP_KEYS.items()}
     if faces:
         keys |= {"normals": faces.normals, "face_width_axes": faces.width_axes}
         keys |= {"face_diameter": faces.size[0]} if faces.shape == "circle" else {"face_size": faces.size}
@@ -116,6 +136,7 @@ def write_plain(scan: Scan, path: Path) -> None:
     scanner = scan.scanner
     keys: dict[str, Any] = {"signals": scan.signals, "extent": scan.extent, "wavelengths": scan.wavelength}
     keys |= {key: getattr(scanner, key) for key in ("positions", "sampling_rate", "sound_speed")}
+    keys["timestamps"] = scan.time
     with path.open("wb") as file:
         np.savez(file, **{key: value for key, value in keys.items() if value is not None} | own_keys(scan))
 
@@ -128,4 +149,7 @@ def _taps(eirs: Sequence[EIR], rate: float) -> NDArray[np.float64]:
     """Each EIR as a digital filter, with time zero at its middle."""
     half = max(256, math.ceil(max(eir.reach for eir in eirs) * rate))
     frequencies = fft.rfftfreq(2 * half + 1, 1 / rate)
-    return np.roll(fft.irfft([eir.spectrum(frequencies) for eir in eirs], 2 * half + 1), half, axis=1)
+    taps = np.roll(fft.irfft([eir.spectrum(frequencies) for eir in eirs], 2 * half + 1), half, axis=1)
+    if not taps.any(axis=1).all():
+        raise InputError("an EIR passes nothing below half the sampling rate, so it cannot be stored")
+    return taps

@@ -1,12 +1,12 @@
 """What became of every variable and column, and which of those left over could change the image."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from oatcore.errors import InputError
 from oatcore.io._formats import names
-from oatcore.io._formats.inventory import Inventory
+from oatcore.io._formats.inventory import Inventory, is_within
 from oatcore.io._formats.variable import Variable
 from oatcore.io._resolve.request import Request
 
@@ -22,23 +22,32 @@ _OPTIONS = {"gains": "--gains stored", "delays": "--delays stored", "energies": 
 _NAMED_AT_MOST = 20
 
 
-def uses(request: Request, lengths: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+def check_ignored(request: Request) -> None:
+    known = [name for file, _ in request.files.values() for name in file.everything]
+    for name in request.ignored:
+        if not any(is_within(other, [name]) for other in known):
+            raise InputError(
+                f"there is no variable {name!r} to ignore; there are {request.contents.listing()}"
+            )
+
+
+def uses(request: Request) -> Iterator[tuple[str, str]]:
     """Each variable, and whether it is used (for what), not used, or not readable (why)."""
     for file, variable, label, use in _all(request):
-        concern = "" if use else _concern(file, variable, lengths)
+        concern = "" if use else _concern(request, file, variable)
         unused = f"not readable: {variable.problem}" if variable.problem else "not used"
         yield label, use or unused + (f", though it could change the image ({concern})" if concern else "")
 
 
-def left_over(request: Request, lengths: Mapping[str, int]) -> list[str]:
-    """The sentences in which a run names them. ``lengths`` are those of the signals' axes."""
+def left_over(request: Request) -> list[str]:
+    """The sentences in which a run names them."""
     pressing, unread, others = [], [], []
     for file, variable, label, use in _all(request):
         if use or file.is_aside(variable) or not variable.may_matter:
             continue
         if variable.problem:
             unread.append(f"{label} ({variable.problem})")
-        elif concern := _concern(file, variable, lengths):
+        elif concern := _concern(request, file, variable):
             pressing.append(f"{label} ({concern})")
         elif not variable.is_text:
             others.append(label)
@@ -65,26 +74,27 @@ def kind_of(variable: Variable) -> str:
 
 
 def _all(request: Request) -> Iterator[tuple[Inventory, Variable, str, str]]:
-    for file in request.files:
+    for file, used in request.files.values():
         units = {
             v.unit.name: v for v in file.heeded if v.unit and names.ROLES.get(file.role_of(v) or "", "?")[0]
         }
         for name, variable in file.everything.items():
-            use = file.uses.get(name, "")
+            use = used.get(name, "")
             for part in variable.parts if not use else ():
-                use = f"{file.uses[part]}, as {part!r}" if part in file.uses else use
-            if not use and name in units and file.uses.get(units[name].name, "").startswith("used"):
+                use = f"{used[part]}, as {part!r}" if part in used else use
+            if not use and name in units and used.get(units[name].name, "").startswith("used"):
                 use = f"used for the unit of {units[name].name!r}"
             shown = repr(name) if file.kind == "text" else str(variable)
-            yield file, variable, shown + ("" if file is request.files[0] else f" in {file.path.name}"), use
+            yield file, variable, shown + ("" if file is request.contents else f" in {file.path.name}"), use
 
 
-def _concern(file: Inventory, variable: Variable, lengths: Mapping[str, int]) -> str:
+def _concern(request: Request, file: Inventory, variable: Variable) -> str:
     if variable.problem or file.is_aside(variable):
         return ""
-    role = file.role_of(variable)
+    role, signals = file.role_of(variable), request.parts.get("axes")
+    lengths = {axis: n for axis in ("detector", "sample") if signals and (n := signals.count(axis)) > 1}
     if role in _OPTIONS and variable.is_numeric:
-        if _is_all(variable, 0 if role == "delays" else 1):
+        if _is_all(variable, 0 if role == "delays" else 1) or (role == "energies" and _is_all(variable, 0)):
             return ""
         fits = role == "energies" or variable.size == lengths.get("detector")
         return {"gains": "a gain", "delays": "a time", "energies": "a gain"}[role] + (
@@ -102,4 +112,5 @@ def _is_all(variable: Variable, value: int) -> bool:
     try:
         return variable.is_numeric and variable.size <= 1e4 and bool(np.all(variable.load() == value))
     except InputError:
+        # What cannot be loaded is then named as a concern.
         return False

@@ -3,16 +3,16 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._support import checks
 from oatcore.errors import InputError
-from oatcore.io._formats.contents import Contents
-from oatcore.io._formats.stored import Found
 from oatcore.io._formats.variable import Variable
 from oatcore.io._resolve import quadrature
-from oatcore.io._resolve.request import Request
+from oatcore.io._resolve.request import Request, listed
 from oatcore.io._units import option
 
 # An axis of length one that means nothing has the empty name.
@@ -21,23 +21,46 @@ _NAMES = ("frame", "wavelength", "view", "detector", "sample")
 _SYNONYMS = {"element": "detector", "channel": "detector", "time": "sample", "measurement": "frame"}
 
 
-def axes_of(request: Request, contents: Contents, signals: Variable, positions: NDArray[np.float64]) -> Axes:
-    given, count = request.given, positions.size // 3
+@dataclass(frozen=True)
+class Signals:
+    """A stored array of signals, and the name of each of its axes."""
+
+    variable: Variable
+    axes: Axes
+
+    def count(self, *names: str) -> int:
+        return length(self.axes, self.variable.shape, *names)
+
+    def load(self, frame: int, wavelength: int) -> NDArray[np.floating]:
+        """``[channel, sample]``."""
+        chosen = {"frame": frame, "wavelength": wavelength, "": 0}
+        array = self.variable.load(tuple(chosen.get(axis, slice(None)) for axis in self.axes))
+        kept = [axis for axis in self.axes if axis not in chosen]
+        array = array.transpose([kept.index(axis) for axis in ("view", "detector", "sample") if axis in kept])
+        dtype = np.result_type(array.dtype.newbyteorder("="), np.float32)
+        return np.ascontiguousarray(array, dtype).reshape(-1, self.count("sample"))
+
+
+def signals_of(request: Request, signals: Variable, positions: NDArray[np.float64], light: int) -> Signals:
+    """``light`` is how many wavelengths the file lists."""
+    given, contents, count = request.given, request.contents, positions.size // 3
+    if given.rotation is not None:
+        checks.finite("the rotation", given.rotation)
     turning = given.rotation is not None
     if given.axes is not None:
         axes = _parsed(given.axes, signals)
     else:
         axes = contents.declared_axes(len(signals.shape)) or ()
         if not axes or length(axes, signals.shape, "detector") != count:
-            axes = _guessed(request, contents, signals, positions)
+            axes = _guessed(request, signals, positions, light)
         if not turning:
-            quadrature.refuse_pairs(request, contents, signals, axes)
+            quadrature.refuse_pairs(request, signals, axes, light)
     if turning and "view" not in axes:
         if "frame" not in axes:
             raise InputError(f"a rotation is given, but the signals {signals} have no axis of views")
         axes = tuple("view" if axis == "frame" else axis for axis in axes)
     declared = contents.declared_axes(len(signals.shape)) or ("detector", "sample")
-    if given.axes is None and axes != declared:
+    if given.axes is None and (axes != declared or axes.index("sample") < axes.index("detector")):
         order = ", ".join(filter(None, axes))
         request.notes.append(f"The signals {signals} were read as [{order}]; --axes changes that.")
     rows = length(axes, signals.shape, "detector", "detector" if turning else "view")
@@ -46,48 +69,49 @@ def axes_of(request: Request, contents: Contents, signals: Variable, positions: 
         raise InputError(
             f"the signals {signals} have {rows} detectors, but there are {count} positions{hint}"
         )
-    _check_counts(request, contents, signals, axes)
-    return axes
+    _check_counts(request, signals, axes)
+    return Signals(signals, axes)
 
 
-def _guessed(request: Request, contents: Contents, signals: Variable, positions: NDArray[np.float64]) -> Axes:
+def _guessed(request: Request, signals: Variable, positions: NDArray[np.float64], light: int) -> Axes:
     given, shape = request.given, signals.shape
     # The plain format is [detector, sample], which stands unless the data cast doubt on it.
     if (
         shape == (positions.size // 3,) * 2
-        and contents.is_plain
+        and request.contents.is_plain
         and _rows_look_like_detectors(signals.load())
     ):
         request.notes.append("The signals are square, and were read as [detector, sample].")
         return ("detector", "sample")
     axes = _inferred(signals, positions, given.rotation)
-    listed = contents.wavelengths()
     frames, wavelengths = (length(axes, shape, name) for name in ("frame", "wavelength"))
-    counted = listed is not None and len(listed.value) == frames > 1 and frames != wavelengths
-    asked = given.wavelength and not (given.wavelength == given.frame == "all")
+    counted = light == frames > 1 and frames != wavelengths
+    asked = given.wavelength and not (given.wavelength == "all" == str(given.frame))
     if "wavelength" not in axes:
-        counted = given.rotation is None and given.frame in (None, 0, "all") and bool(counted or asked)
+        counted = given.rotation is None and not request.picks_frames and bool(counted or asked)
     return tuple({"frame": "wavelength", "wavelength": "frame"}.get(a, a) for a in axes) if counted else axes
 
 
-def _check_counts(request: Request, contents: Contents, signals: Variable, axes: Axes) -> None:
+def _check_counts(request: Request, signals: Variable, axes: Axes) -> None:
     """A stored number of samples or detectors says again what the signals' shape says."""
     groups = {"sample": ["sample"], "detector": ["view detector", "detector", "view"]}
     for name, choices in groups.items():
         lengths = [length(axes, signals.shape, *group.split()) for group in choices]
-        for variable in contents.with_role(f"{name}_count", lambda v: v.is_numeric and v.size == 1):
+        for variable in request.contents.with_role(f"{name}_count", lambda v: v.is_numeric and v.size == 1):
             if (stated := variable.load().flat[0]) not in lengths:
                 raise InputError(
                     f"{variable} counts {stated:g} {name}s, but the signals {signals} have {lengths[0]}: "
                     f"check --axes and what was cut from the record, or pass over it with {option('ignore')}"
                 )
-            contents.use(Found(None, (variable.name,)), "a check of the signals' shape")
+            request.use([variable.name], "a check of the signals' shape")
+
+
+def axis_names(given: str | Sequence[str]) -> list[str]:
+    return [_SYNONYMS.get(name := word.removesuffix("s"), name) for word in listed(given)]
 
 
 def _parsed(axes: str | Sequence[str], signals: Variable) -> Axes:
-    words = axes.replace(",", " ").split() if isinstance(axes, str) else list(axes)
-    singular = [str(word).lower().removesuffix("s") for word in words]
-    names = [_SYNONYMS.get(word, word) for word in singular]
+    names = axis_names(axes)
     if len(set(names)) < len(names) or not (
         {"sample"} <= set(names) <= set(_NAMES) and {"detector", "view"} & set(names)
     ):
@@ -133,11 +157,11 @@ def _inferred(signals: Variable, positions: NDArray[np.float64], rotation: float
         turns = {c: length(c, shape, "frame") * abs(rotation) / (2 * np.pi) for c in choices}
         choices = [choice for choice in choices if abs(turns[choice] - 1) < 0.02] or choices
     if len(choices) > 1:
-        listed = " or ".join(",".join(filter(None, choice)) for choice in choices[:4])
-        listed = listed if rotation is None else listed.replace("frame", "view")
+        ways = " or ".join(",".join(filter(None, choice)) for choice in choices[:4])
+        ways = ways if rotation is None else ways.replace("frame", "view")
         raise InputError(
             f"the signals {signals} can be read in more than one way, so it is ambiguous which axis is the "
-            f"detectors and which the samples: say which with {option('axes')}, as {listed}"
+            f"detectors and which the samples: say which with {option('axes')}, as {ways}"
         )
     return choices[0]
 

@@ -1,43 +1,30 @@
 """What each column of a table of detectors means."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from oatcore.errors import InputError
 from oatcore.io import _units
 from oatcore.io._formats.stored import Found, Positions
-from oatcore.io._formats.tables import Table
+from oatcore.io._formats.table import Table
+from oatcore.io._resolve.listings import label_columns
+from oatcore.io._resolve.request import listed
 
 _AXES, _NORMALS = ("x", "y", "z"), ("nx", "ny", "nz")
 _NORMAL_WORDS = {"n", "normal", "orientation", "direction", "dir"}
-_CHANNEL_WORDS = {"channel", "chan", "ch"}
-_NUMBER_WORDS = {
-    "index",
-    "idx",
-    "no",
-    "nr",
-    "num",
-    "number",
-    "id",
-    "element",
-    "detector",
-    "sensor",
-    "unnamed",
-}
-_POLAR_WORDS = {"r", "radius", "rho", "theta", "phi", "angle", "azimuth", "deg", "degrees", "rad", "radians"}
-_OTHER_WORDS = {
-    *("gain", "gains", "sensitivity", "weight", "db", "delay", "delays", "time", "active", "enabled"),
-    *("size", "width", "pitch", "diameter", "area", "error", "err", "std", "sigma", "tolerance"),
-}
 
 
 def meanings_of(table: Table, given: str | Sequence[str] | None) -> list[str]:
-    """For each column, a coordinate, a normal's part, ``channel``, ``number`` or ``skip``."""
+    """For each column, a coordinate, a normal's part, ``channel``, ``view``, ``number`` or ``skip``."""
     if given is not None:
-        return _parsed(given, table.values.shape[1])
-    meanings = [_by_heading(table, column) for column in range(table.values.shape[1])]
+        return _parsed(given, table)
+    meanings = [_by_heading(table, column) for column in table.columns]
+    for axis, column in label_columns(table).items():
+        meanings[column] = {"channel": axis, "view": axis, "element": "number", "number": axis}.get(
+            axis, "skip"
+        )
     for name in (*_AXES, *_NORMALS):
         if meanings.count(name) > 1:
             raise _unclear(table, f"two columns are headed {name}")
@@ -46,7 +33,7 @@ def meanings_of(table: Table, given: str | Sequence[str] | None) -> list[str]:
     if len(named) < 2 and "polar" in meanings:
         raise InputError("the table has polar coordinates: give the detectors' x, y and z instead")
     if (number := _numbering(table, meanings, free, len(named))) is not None:
-        meanings[number] = "number"
+        meanings[number] = "skip" if "number" in meanings else "number"
         free.remove(number)
     if len(named) == 2:
         for column in free:
@@ -66,12 +53,12 @@ def meanings_of(table: Table, given: str | Sequence[str] | None) -> list[str]:
 
 def positions_in(table: Table, meanings: list[str], *, unit_given: bool) -> Positions:
     place = {axis: meanings.index(name) for axis, name in enumerate(_AXES) if name in meanings}
-    scales: dict[int, float | None] = dict.fromkeys(place)
     try:
-        with suppress(*[InputError] * unit_given):
-            scales = {axis: table.unit(column, "length") for axis, column in place.items()}
+        scales = {axis: table.unit(column, "length") for axis, column in place.items()}
     except InputError as error:
-        raise InputError(f"{error}: give the unit with {_units.option('position_unit')}") from None
+        if not unit_given:
+            raise InputError(f"{error}: give the unit with {_units.option('position_unit')}") from None
+        scales = dict.fromkeys(place)
     declared = [scale for scale in scales.values() if scale]
     if len(set(declared)) > 1 and None in scales.values():
         raise InputError("the table gives different units for some coordinates and none for another")
@@ -79,44 +66,50 @@ def positions_in(table: Table, meanings: list[str], *, unit_given: bool) -> Posi
     values = np.zeros((len(table.values), 3))
     for axis, column in place.items():
         values[:, axis] = table.values[:, column] * ((scales[axis] or common or 1.0) / (common or 1.0))
-    normals, orders, doubt = None, {}, ""
+    normals = None
     if set(_NORMALS) <= set(meanings):
         columns = [meanings.index(name) for name in _NORMALS]
         normals = Found(table.values[:, columns], tuple(map(table.label, columns)))
-    numbered = [meanings.index(name) for name in ("channel", "number") if name in meanings]
-    if numbered and (np.diff(table.values[:, numbered[0]]) < 0).any():
-        orders = {"numbers": np.argsort(table.values[:, numbered[0]]), "rows": np.arange(len(values))}
-        doubt = f"the table's detectors: by its rows, or by the numbers in {table.label(numbered[0])!r}"
     absent = "".join(name for name in _AXES if name not in meanings)
-    custom = "numbers" if "channel" in meanings else ""
-    return Positions(values, common, normals, True, True, absent, orders, doubt, custom)
+    return _ordered(Positions(values, common, normals, True, True, absent), table, meanings)
 
 
-def numbers_its_rows(table: Table, column: int) -> bool:
-    """Whether a heading says so, or a column without one counts."""
-    by_heading = _by_heading(table, column)
-    return by_heading in ("channel", "number") or (not table.words(column) and _is_dense(table, column))
+def _ordered(stored: Positions, table: Table, meanings: list[str]) -> Positions:
+    """With the two orders that the signals may have, if the table numbers its rows in another."""
+    column = next((meanings.index(name) for name in ("channel", "number") if name in meanings), None)
+    if column is None:
+        return stored
+    numbers, label = table.values[:, column], table.label(column)
+    if "view" in meanings and not table.counts(column):
+        numbers = (table.values[:, meanings.index("view")] - 1) * (np.ptp(numbers) + 1) + numbers
+    distinct, repeats = np.unique(numbers, return_counts=True)
+    if "channel" in meanings and (np.isnan(numbers).any() or np.ptp(repeats)):
+        raise _unclear(table, f"{label!r} lacks a number, or has {distinct[repeats.argmax()]:g} twice")
+    # The same numbers in every view, or numbers that rise, leave the rows as they are.
+    if repeats.max() > 1 or not (np.diff(numbers) < 0).any():
+        return stored
+    is_run = np.ptp(numbers) == len(numbers) - 1
+    return replace(
+        stored,
+        orders={"numbers": np.argsort(numbers), "rows": np.arange(len(numbers))},
+        doubt=f"the table's detectors: by its rows, or by the numbers in {label!r}",
+        custom="numbers" if "channel" in meanings and is_run else "",
+    )
 
 
 def _by_heading(table: Table, column: int) -> str:
-    words = set(table.words(column))
-    if words & _OTHER_WORDS or (table.has_unit(column, "time") and not words & set(_AXES)):
-        return "skip"
-    letters = [a for a in _AXES if words & {a, f"n{a}", f"pos{a}", f"{a}pos"}]
-    if len(letters) == 1 and not words & _POLAR_WORDS - {"r"}:
-        return f"n{letters[0]}" if f"n{letters[0]}" in words or words & _NORMAL_WORDS else letters[0]
-    if words & _POLAR_WORDS:
+    meaning, words = table.meaning(column), set(table.words(column))
+    if meaning in _AXES:
+        return f"n{meaning}" if words & {f"n{meaning}", *_NORMAL_WORDS} else meaning
+    if meaning == "polar" or (not meaning and "r" in words):
         return "polar"
-    is_whole = (table.values[:, column] % 1 == 0).all() and not table.has_unit(column, "length")
-    if is_whole and words & (_CHANNEL_WORDS | _NUMBER_WORDS):
-        return "skip" if not table.counts(column) else "channel" if words & _CHANNEL_WORDS else "number"
-    return ""
+    return "skip" if meaning or (words and table.is_empty(column)) else ""
 
 
 def _numbering(table: Table, meanings: list[str], free: list[int], named: int) -> int | None:
     """The column that numbers the rows without being headed so."""
     counting = [c for c in free if not meanings[c] and table.counts(c) and not table.has_unit(c, "length")]
-    dense = [column for column in counting if _is_dense(table, column)]
+    dense = [column for column in counting if table.is_dense(column)]
     if len(free) in (4, 7) and named < 2:
         return next(iter(dense or [column for column in counting if column == free[0]]), None)
     if named >= 2:
@@ -135,12 +128,8 @@ def _numbering(table: Table, meanings: list[str], free: list[int], named: int) -
     return None
 
 
-def _is_dense(table: Table, column: int) -> bool:
-    return table.counts(column) and float(np.ptp(table.values[:, column])) < 2 * len(table.values) - 2
-
-
-def _parsed(given: str | Sequence[str], count: int) -> list[str]:
-    meanings = listed(given)
+def _parsed(given: str | Sequence[str], table: Table) -> list[str]:
+    meanings, count = listed(given), table.numeric or len(table.columns)
     named = [name for name in meanings if name != "skip"]
     known = set(named) <= {*_AXES, *_NORMALS, "channel"} and set(named) & set(_AXES)
     if len(meanings) != count or len(set(named)) < len(named) or not known:
@@ -148,17 +137,12 @@ def _parsed(given: str | Sequence[str], count: int) -> list[str]:
             f"the columns must be {count} of x, y, z, nx, ny, nz, channel and skip, with a coordinate among "
             f"them and only skip repeated, not {given!r}"
         )
-    return meanings
-
-
-def listed(given: str | Sequence[str]) -> list[str]:
-    return [
-        str(word).lower() for word in (given.replace(",", " ").split() if isinstance(given, str) else given)
-    ]
+    return meanings + ["skip"] * (len(table.columns) - count)
 
 
 def _unclear(table: Table, why: str) -> InputError:
     return InputError(
-        f"{why}: head the detectors' coordinates x, y and z, or name all {table.values.shape[1]} columns "
-        f"with {_units.option('columns')}, from x, y, z, channel and skip"
+        f"{why}: head the detectors' coordinates x, y and z, or name all "
+        f"{table.numeric or len(table.columns)} columns with {_units.option('columns')}, from x, y, z, "
+        "channel and skip"
     )

@@ -10,28 +10,29 @@ from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.io import _units
-from oatcore.io._formats.contents import Contents
 from oatcore.io._formats.stored import Positions
-from oatcore.io._resolve.positions import centre_of_curvature
+from oatcore.io._resolve.positions import centre_of_curvature, coordinates_last
 from oatcore.io._resolve.request import Request
 
 # From vectors that are stored beside the positions to one for each row of the signals.
 Placing = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 
-def faces(request: Request, contents: Contents, stored: Positions, placed: Placing) -> Faces | None:
-    given = request.given.faces
+def faces(request: Request, stored: Positions, placed: Placing, kept: NDArray[np.bool_]) -> Faces | None:
+    given, contents = request.given.faces, request.contents
     if isinstance(given, Faces):
-        return given
+        return given.select(kept) if len(given.normals) == len(kept) else given
     if given == "none" or (given is None and contents.faces_on_request):
         return None
     if given not in (None, "stored"):
         shape, size = _parsed(str(given))
-        return Faces(shape, size, _normals(request, contents, stored, placed))
+        return Faces(shape, size, _normals(request, stored, placed))
     if contents.faces_on_request:
-        found = contents.faces(_normals(request, contents, stored, placed))
+        found = contents.faces(_normals(request, stored, placed))
     elif found := contents.faces():
         own = found.value
+        if not contents.is_sealed:
+            _units.plausible_length(max(own.size), f"the size in {found.origin}", "faces", 0.1)
         found = replace(
             found, value=replace(own, normals=placed(own.normals), width_axes=placed(own.width_axes))
         )
@@ -40,7 +41,7 @@ def faces(request: Request, contents: Contents, stored: Positions, placed: Placi
             f"the file gives no sizes and orientations of detectors: give {_units.option('faces')} as "
             "rectangle:WIDTH,HEIGHT or circle:DIAMETER"
         )
-    return request.take(contents, found, "the faces") if found else None
+    return request.take(found, "the faces") if found else None
 
 
 def _parsed(text: str) -> tuple[str, tuple[float, float]]:
@@ -54,24 +55,23 @@ def _parsed(text: str) -> tuple[str, tuple[float, float]]:
     return shape, (sides[0], sides[-1])
 
 
-def _normals(request: Request, contents: Contents, stored: Positions, placed: Placing) -> NDArray[np.float64]:
+def _normals(request: Request, stored: Positions, placed: Placing) -> NDArray[np.float64]:
     positions, given = placed(stored.values), request.given
     if given.aim is not None:
         return np.array(checks.point("the faces' aim", given.aim)) - positions
     centre = centre_of_curvature(positions)
-    found = stored.normals or (contents.normals() if given.detectors is None else None)
+    found = stored.normals or (request.contents.normals() if given.detectors is None else None)
     if found:
-        values = checks.frozen_array(f"the orientation in {found.origin}", found.value)
-        normals = placed(
-            np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, 1)]) if values.shape[-1:] == (2,) else values
-        )
+        values = coordinates_last(found.value, by_rows=True, signals=stored.values.shape[:-1])
+        values = placed(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, 3 - values.shape[-1])]))
+        normals = checks.frozen_array(f"the orientation in {found.origin}", values)
         if not (stored.normals or _are_directions(normals, positions, centre)):
             raise InputError(
                 f"{found.origin} does not hold directions; k-Wave, for one, stores Euler angles there: give "
                 f"the point that the detectors face with {_units.option('aim')}"
             )
         if given.detectors is None:
-            contents.use(found, "the faces")
+            request.use(found.names, "the faces")
         return normals
     if centre is None:
         raise InputError(

@@ -1,134 +1,202 @@
 """Lists of numbers that are applied on request: the detectors' gains and delays, and the laser's energies."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.io import _units
-from oatcore.io._formats import names
-from oatcore.io._formats.containers import container_of
+from oatcore.io._formats import headings, names
 from oatcore.io._formats.contents import Contents
-from oatcore.io._formats.stored import Found
-from oatcore.io._resolve.columns import numbers_its_rows
-from oatcore.io._resolve.request import Request, file_in, naming
+from oatcore.io._formats.inventory import Inventory
+from oatcore.io._formats.stored import Listing, real
+from oatcore.io._formats.table import Table
+from oatcore.io._resolve import listings
+from oatcore.io._resolve.binding import Bound, Layout, bind
+from oatcore.io._resolve.request import Request, naming
+
+# A pulse is one frame, at one wavelength, in one view. Only a detector that is moved has a pulse of its own.
+_AXES_OF_ENERGIES = ("frame wavelength view", "frame wavelength view element channel")
+# A pulse with less than this share of the usual energy has misfired.
+_MISFIRE = 0.2
 
 
-def per_detector(
-    request: Request, contents: Contents, role: str, counts: tuple[int, ...], order: NDArray[np.intp] | None
-) -> NDArray[np.float64] | None:
-    """Gains or delays. ``order`` is that of the detectors' table, which they may come from too."""
+def factors(request: Request, role: str, layout: Layout, axes: tuple[str, ...]) -> Bound | None:
+    """``axes`` are the signals'."""
+    given, contents = getattr(request.given, role), request.contents
+    word = given if isinstance(given, str | None) else ""
     own = contents.own.array(f"detector_{role}")
-    if own and role not in request.named and _word(getattr(request.given, role)) in (None, "stored"):
-        values = checks.frozen_array(own.origin, request.take(contents, own, f"the {role}", role))
-    elif (found := _requested(request, contents, role, order)) is None:
+    if own and word in (None, "stored") and role not in request.named:
+        return bind(
+            layout,
+            Listing(real(own.origin, request.take(own, f"the {role}", role)), own.origin),
+            "channel element",
+        )
+    if word == "stored" or (word is None and role in request.named):
+        listing = _in_variables(request, contents, role)
+        if role == "energies" and contents.energies_are_applied(listing.values):
+            request.notes.append("The file says that the laser's energy is already accounted for.")
+            return None
+    elif word is None:
         return None
     else:
-        values = found
-    values = np.atleast_1d(values.squeeze())
-    if values.ndim != 1 or len(values) not in counts:
-        raise InputError(f"there are {counts[0]} detectors, but the {role} have the shape {values.shape}")
-    if role == "delays" and (largest := np.abs(values).max()) > 1e-3:
+        request.replace([role], role, role)
+        if path := request.path_of(role):
+            with naming(path):
+                return _bound(request, role, layout, _in_file(request, path, role, layout))
+        if word == "none":
+            return None
+        listing = Listing(real(f"the list of {role}", given), f"the {role}")
+    # Some store [frame, wavelength], and others follow the signals. Here both would have done the same.
+    pulses = tuple(axis for axis in axes if axis in ("frame", "wavelength"))
+    return _bound(request, role, layout, replace(listing, axes=pulses * (pulses == ("frame", "wavelength"))))
+
+
+def check_energies(request: Request, energies: Bound, layout: Layout, channels: NDArray[np.intp]) -> None:
+    """Of those that will be used, refuse any that is not positive, and name any that is very low."""
+    every = {axis: np.arange(layout.counts[axis]) for axis in ("frame", "wavelength")}
+    every |= {"channel": channels} if energies.is_by_channel else {}
+    grid = dict(zip(every, np.ix_(*every.values()), strict=True))
+    values, *indices = np.broadcast_arrays(energies.at(**grid), *grid.values())
+    is_used = np.isin(indices[0], layout.wanted["frame"]) & np.isin(indices[1], layout.wanted["wavelength"])
+    share = values / np.median(np.nan_to_num(values), axis=(0, 2)[: len(every) - 1], keepdims=True)
+    bad, low = is_used & ~(values > 0), is_used & (share < _MISFIRE)
+    if not (marks := bad if bad.any() else low).any():
+        return
+    first = ", ".join(f"{axis} {index[marks][0]}" for axis, index in zip(every, indices, strict=True))
+    option, index = ("drop", indices[2]) if energies.is_by_channel else ("skip_frames", indices[0])
+    which = f"the laser's energy at {first} (counted from 0)"
+    advice = f"leave out {','.join(map(str, np.unique(index[marks])[:20]))} with {_units.option(option)}"
+    if bad.any():
+        advice = "" if set(index[bad]) == set(index[is_used]) else f", or {advice}"
+        raise InputError(f"{which} is missing or not positive{energies.gaps}: give it{advice}")
+    request.notes.append(
+        f"Dividing by {which}, which is {share[low][0]:.2g} of the median, magnifies noise: if the laser "
+        f"misfired, {advice}."
+    )
+
+
+def _bound(request: Request, role: str, layout: Layout, listing: Listing) -> Bound:
+    bound = bind(layout, listing, *(_AXES_OF_ENERGIES if role == "energies" else ["channel element"]))
+    if role != "energies" and not bound.axes and layout.counts["element"] > 1:
+        raise InputError(f"there are {layout.counts['channel']} detectors, but {listing.name} have one value")
+    sizes = np.abs(bound.values[np.abs(bound.values) > 0])
+    if role == "delays" and len(sizes) and np.median(sizes) > 1e-3:
         raise InputError(
-            f"the delays reach {largest:g} s, so their unit is probably us, ns or samples: give "
+            f"the delays are about {np.median(sizes):g} s, so their unit is probably us, ns or samples: give "
             "them in seconds, or head their column 'delay (ns)'"
         )
-    return np.tile(values, counts[0] // len(values))
+    request.notes.append(bound.note)
+    return bound
 
 
-def energies(request: Request, contents: Contents, lengths: dict[str, int]) -> NDArray[np.float64] | None:
-    """``[frame, wavelength]``. ``lengths`` are those two axes', in the signals' order."""
-    values = _requested(request, contents, "energies", None)
-    if values is None:
-        return None
-    (first, rows), (_, columns) = lengths.items()
-    stored = values.squeeze()
-    shapes = {(rows, columns): stored.shape == (rows, columns), (1, 1): stored.size == 1}
-    shapes |= {shape: stored.shape == (max(shape),) for shape in ((rows, 1), (1, columns)) if max(shape) > 1}
-    fitting = [shape for shape, fits in shapes.items() if fits]
-    if stored.shape == (columns, rows) and not fitting:
-        stored, fitting = stored.T, [(rows, columns)]
-    if len(fitting) != 1:
-        raise InputError(
-            f"the energies' shape is {values.shape}, which does not show how they belong to "
-            f"{lengths['frame']} frame(s) at {lengths['wavelength']} wavelength(s): give one for each, "
-            f"with {_units.option('energies')}"
-        )
-    table = np.broadcast_to(stored.reshape(fitting[0]), (rows, columns))
-    return table if first == "frame" else table.T
+def _in_file(request: Request, path: Path, role: str, layout: Layout) -> Listing:
+    pairs: bool | None = False
+    if role == "energies" and 2 in (layout.counts["frame"], layout.counts["wavelength"]):
+        pairs = len(layout.told) > 1 if layout.told else None
+    file, table = request.beside(path, role, pairs=pairs)
+    if table:
+        return _in_table(request, file, table, role, layout)
+    listing = _in_variables(request, file, role)
+    listing = replace(listing, labels=listings.labels_beside(request, file, file.one(role).value.name))
+    if listing.values.squeeze().ndim != 2 or listing.labels:
+        return listing
+    # An array may number its rows, as a table does.
+    return _in_table(request, file, Table.upright(listing.values.squeeze()), role, layout)
 
 
-def _word(given: object) -> str | None:
-    return given if isinstance(given, str | None) else ""
-
-
-def _requested(
-    request: Request, contents: Contents, role: str, order: NDArray[np.intp] | None
-) -> NDArray[np.float64] | None:
-    given = getattr(request.given, role)
-    if _word(given) == "stored" or (given is None and role in request.named):
-        return _in_variables(request, contents, role)
-    if given is None:
-        return None
-    request.replace(contents, [role], role)
-    request.origins[role] = "given"
-    if (path := file_in(given)) is None:
-        return None if _word(given) == "none" else checks.frozen_array(f"the list of {role}", given)
-    with naming(path):
-        if container_of(path) is None:
-            return _in_text(request, path, role, order)
-        file = request.beside(path, role)
-        if len(file.variables) == 1:
-            file.chosen.setdefault(role, *file.variables.values())
-        return _in_variables(request, file, role)
-
-
-def _in_variables(request: Request, file: Contents, role: str) -> NDArray[np.float64]:
+def _in_variables(request: Request, file: Contents, role: str) -> Listing:
     if (found := file.one(role)) is None:
         raise InputError(
             f"name the {role} in {file.path} with --variable {role}=NAME; it has {file.listing()}"
         )
-    variable = request.take(file, found, f"the {role}", role)
-    values = checks.frozen_array(found.origin, variable.load()) * (
-        names.scale_of(variable, names.ROLES[role][0]) or 1
-    )
-    unit = variable.unit.text() if variable.unit else ""
-    return _linear(
-        request, values, names.words_of(f"{names.leaf(variable)} {unit.lower()}".replace("dB", "db")), role
-    )
+    variable = request.take(found, f"the {role}", role, file)
+    words = headings.words_of(f"{names.leaf(variable)} {variable.unit.text() if variable.unit else ''}")
+    values = real(found.origin, variable.load())
+    scale = _scale(request, role, words) or names.scale_of(variable, names.ROLES[role][0])
+    values = values if role == "energies" else _linear(request, role, values * (scale or 1.0), words)
+    return Listing(values, f"the {role} in {found.origin}", gaps=f" in {found.origin}")
 
 
-def _in_text(request: Request, path: Path, role: str, order: NDArray[np.intp] | None) -> NDArray[np.float64]:
-    table, file = request.table(path)
-    columns = range(table.values.shape[1])
-    headed = [c for c in columns if set(table.words(c)) & set(names.ROLES[role][1].split())]
-    numbering = [c for c in columns if len(columns) > 1 and c not in headed and numbers_its_rows(table, c)]
-    others = {word for other in ("gains", "delays", "energies") for word in names.ROLES[other][1].split()}
-    others |= {"x", "y", "z"}
-    chosen = headed or [c for c in columns if c not in numbering and not others & set(table.words(c))]
-    if len(chosen) != 1 and (role != "energies" or not chosen):
+def _in_table(request: Request, file: Inventory, table: Table, role: str, layout: Layout) -> Listing:
+    detectors = request.path_of("positions")
+    if is_shared := bool(layout.detectors and detectors and detectors.samefile(file.path)):
+        # Its rows are in the signals' order already.
+        table = layout.detectors or table
+    elif role == "energies" and layout.wavelengths is not None:
+        table = _with_wavelengths_headed(table, layout.wavelengths)
+    chosen, counting = listings.columns_of(request, table, role)
+    if role == "energies" and _may_all_be_energies(table, chosen, counting, layout):
+        chosen, counting = sorted(chosen + counting), []
+    rows = {} if is_shared else listings.label_columns(table, counting)
+    kinds = {table.words(c) if role == "energies" else c for c in chosen if not table.numbers(c)}
+    if not chosen or (len(kinds) > 1 and not (role == "energies" and len(layout.told) > 1)):
         raise InputError(
-            f"head one column {role.removesuffix('s')!r}, since {len(chosen)} could be the {role}"
+            f"{len(chosen)} columns could be the {role}: head one column {role.removesuffix('s')!r}, or "
+            f"give its number with --variable {role}=COLUMN"
         )
-    file.use(Found(None, tuple(map(table.label, chosen))), f"the {role}")
-    file.use(Found(None, tuple(map(table.label, numbering[:1]))), "the order")
-    values = table.values[:, chosen]
-    detectors = file_in(request.given.detectors)
-    if order is not None and detectors and detectors.samefile(path):
-        values = values[order]
-    elif numbering:
-        values = values[np.argsort(table.values[:, numbering[0]])]
-    if role == "delays":
-        values = values * (table.unit(chosen[0], "time") or 1.0)
-    return _linear(request, values, table.words(chosen[0]), role)
+    if table.only_counts:
+        raise InputError(f"{table.label(0)!r} only counts the rows: the {role} are missing")
+    request.use(map(table.label, chosen), f"the {role}", file)
+    request.use(map(table.label, rows.values()), "the order", file)
+    where = f"{table.label(chosen[0])!r} of " * (len(chosen) == 1)
+    table = _in_one_unit(request, table, chosen, role)
+    return listings.in_table(table, f"the {role} in {where}{file.path.name}", chosen, rows)
 
 
-def _linear(
-    request: Request, values: NDArray[np.float64], words: list[str], role: str
-) -> NDArray[np.float64]:
-    if role != "gains" or "db" not in words:
+def _may_all_be_energies(table: Table, chosen: list[int], counting: list[int], layout: Layout) -> bool:
+    """Whether a column that seems to count the rows is to be taken for energies too."""
+    fits = len(chosen) + len(counting) in (layout.counts["frame"], layout.counts["wavelength"])
+    if not (counting and fits) or any(table.meaning(c) or table.numbers(c) for c in table.columns):
+        return False
+    if not layout.told:
+        raise InputError(
+            f"{table.label(counting[0])!r} may number the rows or hold energies: head it, or name the "
+            f"table's one or two axes with {_units.option('table_axes')}, such as frame or frame,wavelength"
+        )
+    return len(layout.told) > 1
+
+
+def _with_wavelengths_headed(table: Table, wavelengths: NDArray[np.float64]) -> Table:
+    """A row or column that holds the scan's wavelengths in nanometres is a label, whatever its heading."""
+    known, names = set(np.round(wavelengths * 1e9)), [table.heading(c) for c in table.columns]
+    if not any(names) and set(table.values[0]) == known and len(table.values) > 1:
+        return replace(table.rows(slice(1, None)), headings=tuple(f"{v:g} nm" for v in table.values[0]))
+    for column in table.columns:
+        if set(table.values[:, column]) == known and table.meaning(column) not in ("energies", "wavelength"):
+            return replace(table, headings=(*names[:column], "wavelength", *names[column + 1 :]))
+    return table
+
+
+def _in_one_unit(request: Request, table: Table, chosen: list[int], role: str) -> Table:
+    """SI, but for energies. Their unit only scales the image, so they take the largest of their columns'."""
+    words = [(*table.words(column), *headings.declared_in(table.title)) for column in chosen]
+    scales = [
+        _scale(request, role, each) or (table.unit(column, "time") if role == "delays" else None)
+        for column, each in zip(chosen, words, strict=True)
+    ]
+    if len(set(scales)) > 1 and None in scales:
+        raise InputError(f"some columns of {role} have a unit and others have none: head them alike")
+    factors, values = np.array([scale or 1.0 for scale in scales]), table.values.copy()
+    factors /= factors.max() if role == "energies" else 1.0
+    values[:, chosen] = _linear(request, role, values[:, chosen] * factors, words[0])
+    return replace(table, values=values)
+
+
+def _scale(request: Request, role: str, words: tuple[str, ...]) -> float | None:
+    """The value of a unit that only this role has."""
+    units = {
+        "gains": {"percent": 0.01},
+        "delays": dict.fromkeys(("sample", "samples"), 1 / request.parts["sampling_rate"]),
+        "energies": {unit.lower(): value for unit, value in _units.UNITS["energy"].items()},
+    }[role]
+    return next((units[word] for word in words if word in units), None)
+
+
+def _linear(request: Request, role: str, values: NDArray, words: tuple[str, ...]) -> NDArray[np.float64]:
+    if role != "gains" or "linear" in words or not any(word.startswith(("db", "decibel")) for word in words):
         return values
     request.notes.append("The gains were converted from decibels.")
     return 10 ** (values / 20)

@@ -1,7 +1,5 @@
 """Which position belongs to which row of the signals, where the file leaves that open."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -10,14 +8,16 @@ from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.io import _units
 from oatcore.io._formats.stored import Positions
+from oatcore.io._resolve.axes import Signals
+from oatcore.io._resolve.binding import Layout
 from oatcore.io._resolve.request import Request
 
 # The data settle it if one order leaves neighbours this many times less alike, by this many standard errors.
 _RATIO, _ERRORS = 1.5, 5.0
 
 
-def order_of(request: Request, stored: Positions, signals: Callable[[], NDArray]) -> NDArray[np.intp]:
-    """The row of the positions for each row of ``signals()``."""
+def order_of(request: Request, stored: Positions, signals: Signals, layout: Layout) -> NDArray[np.intp]:
+    """The row of the positions for each row of the signals."""
     given, points = request.given.detector_order, stored.values.reshape(-1, 3)
     if given is not None:
         choices = {name.lower(): name for name in stored.orders or ("C", "F", "rows", "numbers")}
@@ -28,11 +28,13 @@ def order_of(request: Request, stored: Positions, signals: Callable[[], NDArray]
     (first, one), (second, other) = stored.orders.items()
     if np.array_equal(one, other):
         return one
-    records = signals()[: len(points)]
+    records = signals.load(layout.wanted["frame"][0], layout.wanted["wavelength"][0])[: len(points)]
     if np.array_equal(records[np.argsort(one)], records[np.argsort(other)]):
         return one
-    profiles = _profiles(records)
-    unlike = {name: _unlike(points, profiles[np.argsort(order)]) for name, order in stored.orders.items()}
+    profiles, known = _profiles(records), np.isfinite(points).all(axis=1)
+    unlike = {
+        n: _unlike(points[known], profiles[np.argsort(order)][known]) for n, order in stored.orders.items()
+    }
     best, worst = sorted(unlike, key=lambda name: unlike[name].mean())
     gain = unlike[worst] - unlike[best]
     is_sure = unlike[worst].mean() > _RATIO * unlike[best].mean() and (
@@ -60,5 +62,7 @@ def _profiles(records: NDArray) -> NDArray[np.float64]:
 
 def _unlike(points: NDArray[np.float64], profiles: NDArray[np.float64]) -> NDArray[np.float64]:
     """For each point, about how many samples apart it and its nearest neighbours hear things."""
-    neighbours = KDTree(points).query(points, min(5, len(points)))[1].T[1:]
+    neighbours = KDTree(points).query(points, range(1, max(2, min(5, len(points))) + 1))[1].T[1:] % len(
+        points
+    )
     return np.mean([np.abs(profiles - profiles[each]).sum(axis=1) for each in neighbours], axis=0)

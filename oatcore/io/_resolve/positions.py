@@ -1,49 +1,45 @@
 """The detectors' positions, from arrays, tables and options."""
 
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oatcore.errors import InputError
 from oatcore.io import _units
-from oatcore.io._formats.containers import container_of
 from oatcore.io._formats.contents import Contents
-from oatcore.io._formats.stored import Found, Positions
-from oatcore.io._formats.tables import Table
+from oatcore.io._formats.inventory import Inventory
+from oatcore.io._formats.stored import Labels, Positions, real
+from oatcore.io._formats.table import Table
 from oatcore.io._formats.variable import Variable
-from oatcore.io._resolve import columns
-from oatcore.io._resolve.request import Request, file_in, naming
+from oatcore.io._resolve import columns, listings, selection
+from oatcore.io._resolve.request import Request, listed, naming
 
 
-def positions(request: Request, contents: Contents, signals: Variable | None) -> Positions:
-    """In metres, ``[detector, 3]`` or ``[view, element, 3]``, still in their stored order."""
+def positions(request: Request, signals: Variable | None) -> Positions:
+    """In metres, ``[detector, 3]`` or ``[view, element, 3]``, in their stored order. NaN is unknown."""
     given, shape = request.given, signals.shape if signals else ()
     if given.detectors is None:
-        found = contents.positions(signals)
-        if found is None:
+        if (found := request.contents.positions(signals)) is None:
             raise InputError(
                 f"the file gives no detector positions: give them with {_units.option('detectors')}"
             )
-        stored = _in_array(request, request.take(contents, found, "the positions", "positions"), shape)
-        return _in_metres(request, stored, contents)
-    request.origins["positions"] = "given"
-    request.replace(contents, ["positions", "normals", "dx", "dy", "dz"], "detectors")
-    if (path := file_in(given.detectors)) is None:
+        stored = _in_array(request, request.take(found, "the positions", "positions"), shape)
+        return _in_metres(request, stored, request.contents)
+    request.replace(["positions", "normals", "dx", "dy", "dz"], "detectors", "positions")
+    if (path := request.path_of("positions")) is None:
         return _in_metres(request, _in_array(request, Positions(given.detectors, by_rows=True), shape))
     with naming(path):
-        if container_of(path) is None:
-            return _in_metres(request, _in_text(request, path))
-        file = request.beside(path, "positions")
-        if len(file.variables) == 1:
-            file.chosen.setdefault("positions", *file.variables.values())
+        file, table = request.beside(path, "positions", pairs=True)
+        if table:
+            return _in_metres(request, _in_text(request, file, table, shape))
         if (found := file.positions()) is None:
             raise InputError(f"{path} has no detector positions; its variables are {file.listing()}")
-        stored = _in_array(request, request.take(file, found, "the positions"), shape)
+        labels = [e for e in listings.labels_beside(request, file, found.names[0]) if e.axis == "channel"]
+        stored = _in_array(request, request.take(found, "the positions", file=file), shape, labels)
         if stored.normals and given.faces not in (None, "none"):
-            file.use(stored.normals, "the faces")
+            request.use(stored.normals.names, "the faces", file)
         return _in_metres(request, stored, file)
 
 
@@ -51,10 +47,7 @@ def coordinates_last(
     values: NDArray, *, by_rows: bool, signals: tuple[int, ...] = (), widths: tuple[int, ...] = (2, 3)
 ) -> NDArray[np.float64]:
     """``[detector, coordinate]`` or ``[view, element, coordinate]``, from coordinates on either end."""
-    try:
-        array = np.asarray(values).astype(np.float64, casting="same_kind")
-    except (TypeError, ValueError):
-        raise InputError("the detector positions must be an array of real numbers") from None
+    array = real("the detector positions", values)
     array = np.atleast_2d(array.squeeze()) if array.ndim != 2 else array
     readings = [
         reading
@@ -78,8 +71,13 @@ def coordinates_last(
     return readings[0]
 
 
-def turned(vectors: NDArray[np.float64], views: int, step: float) -> NDArray[np.float64]:
-    """The vectors of one view, turned about z by ``step`` radians for each next view."""
+def placed(request: Request, vectors: NDArray[np.float64], rows: NDArray[np.intp], views: int) -> NDArray:
+    """One vector for each channel, from one for each stored position. A rotation turns them about z."""
+    if vectors.size != 3 * len(rows) or vectors.shape[-1:] != (3,):
+        raise InputError(f"there are {len(rows)} positions, but orientations of shape {vectors.shape}")
+    vectors, step = vectors.reshape(-1, 3)[rows], request.given.rotation
+    if step is None:
+        return vectors
     if abs(step) * (views - 1) > 4 * np.pi:
         raise InputError(
             f"{views} views {step:g} radians apart make more than two turns, so the unit is probably "
@@ -100,56 +98,61 @@ def centre_of_curvature(positions: NDArray[np.float64]) -> NDArray[np.float64] |
     return mean + centre if len(positions) > 2 and np.ptp(radii) < 0.1 * radii.mean() else None
 
 
-def _in_text(request: Request, path: Path) -> Positions:
-    table, file = request.table(path, least_columns=2)
+def _in_text(request: Request, file: Inventory, table: Table, signals: tuple[int, ...]) -> Positions:
     if table.values.shape in ((2, 1), (3, 1)):
         # One transducer's coordinates, which were taken for a list.
         table = Table(table.values.T, table.headings * len(table.values), table.title)
         file.everything = table.variables()
     meanings = columns.meanings_of(table, request.given.columns)
     faced = request.given.faces not in (None, "none") and request.given.aim is None
-    for column, meaning in enumerate(meanings):
-        if meaning in ("x", "y", "z", "channel", "number") or (meaning != "skip" and faced):
-            purpose = "the detectors' order" if len(meaning) > 2 else meaning
-            file.use(Found(None, (table.label(column),)), purpose)
-    guessed = [
-        (c, m) for c, m in enumerate(meanings) if len(m) == 1 and m not in " ".join(table.words(c)).split()
-    ]
-    if request.given.columns is None and any(table.words(c) for c, _ in guessed):
-        taken = ", ".join(f"{table.label(column)!r} as {meaning}" for column, meaning in guessed)
-        request.notes.append(f"Of {path.name}, took {taken}; --columns changes that.")
-    return columns.positions_in(table, meanings, unit_given=request.given.position_unit is not None)
+    taken = {table.label(c): m for c, m in enumerate(meanings) if m != "skip" and (faced or len(m) != 2)}
+    for label, meaning in taken.items():
+        request.use([label], "the detectors' order" if len(meaning) > 2 else meaning, file)
+    said = ", ".join(f"{label!r} as {meaning}" for label, meaning in taken.items())
+    request.notes.append(f"Of {file.path.name}, took {said}; --columns changes that.")
+    if "channel" in meanings and len(table.values) not in signals:
+        table = _with_dropped_rows(request, table, meanings.index("channel"), max(signals, default=0))
+    stored = columns.positions_in(table, meanings, unit_given=request.given.position_unit is not None)
+    gaps = table.gaps([column for column, meaning in enumerate(meanings) if len(meaning) == 1])
+    return replace(stored, table=table, gaps=gaps)
 
 
-def _in_array(request: Request, stored: Positions, signals: tuple[int, ...]) -> Positions:
+def _with_dropped_rows(request: Request, table: Table, column: int, most: int) -> Table:
+    """A row of gaps for each dropped channel, if the table's numbers show that it lacks just those."""
+    dropped, numbers = np.array(selection.dropped(request, most)), table.values[:, column]
+    for first in (0, 1) if len(dropped) else ():
+        if np.array_equal(np.sort(np.r_[numbers - first, dropped]), np.arange(len(numbers) + len(dropped))):
+            rows = np.where(np.equal(table.columns, column), first + dropped[:, None], np.nan)
+            values = np.r_[table.values, rows]
+            return replace(table, values=values[np.argsort(values[:, column])], lines=None)
+    return table
+
+
+def _in_array(
+    request: Request, stored: Positions, signals: tuple[int, ...], channels: Sequence[Labels] = ()
+) -> Positions:
     given = request.given.columns
-    widths = (2, 3) if given is None else (len(columns.listed(given)),)
+    widths = (2, 3) if given is None else (len(listed(given)),)
     values = coordinates_last(stored.values, by_rows=stored.by_rows, signals=signals, widths=widths)
-    rows = values.reshape(-1, values.shape[-1])
-    if len(bad := np.flatnonzero(~np.isfinite(rows).all(axis=1))):
-        raise InputError(
-            f"the detector positions have a NaN or an infinity at detector {bad[0]} (counted from 0)"
-        )
-    table, normals = Table(rows, ("",) * rows.shape[1]), stored.normals
+    table = Table(rows := values.reshape(-1, values.shape[-1]))
     is_settled = given is None and (stored.by_columns or values.ndim == 3)
     meanings = list("xyz")[: rows.shape[1]] if is_settled else columns.meanings_of(table, given)
+    if channels and len(channels[0].numbers) == len(rows):
+        table, meanings = Table(np.c_[rows, channels[0].numbers]), [*meanings, "channel"]
     read = columns.positions_in(table, meanings, unit_given=True)
-    if normals:
-        with suppress(InputError):
-            normals = replace(
-                normals, value=coordinates_last(normals.value, by_rows=stored.by_rows, signals=signals)
-            )
     return replace(
         stored if stored.orders else read,
         values=read.values.reshape(*values.shape[:-1], 3),
         scale=stored.scale,
-        normals=read.normals or normals,
+        normals=read.normals or stored.normals,
         absent=read.absent,
     )
 
 
 def _in_metres(request: Request, stored: Positions, file: Contents | None = None) -> Positions:
     rows, scale, unit = stored.values.reshape(-1, 3), stored.scale, request.given.position_unit
+    if not len(rows := rows[np.isfinite(rows).all(axis=1)]):
+        raise InputError(f"the detector positions are all NaN or missing{stored.gaps}")
     # A unit that does not say of what it is counts only where metres would be absurd.
     if (
         not (scale or unit)
@@ -157,7 +160,7 @@ def _in_metres(request: Request, stored: Positions, file: Contents | None = None
         and np.median(np.abs(rows).max(axis=1)) > 1
         and (found := file.position_unit())
     ):
-        scale = _units.required_factor(request.take(file, found, "the positions' unit"), "length")
+        scale = _units.required_factor(request.take(found, "the positions' unit", file=file), "length")
     if unit:
         scale = _units.required_factor(unit, "length")
         if stored.scale not in (None, scale):
@@ -169,24 +172,23 @@ def _in_metres(request: Request, stored: Positions, file: Contents | None = None
     if stored.absent:
         absent = " and ".join(stored.absent)
         request.notes.append(f"The positions have no {absent} coordinate, so {absent} = 0 is assumed.")
-    _check_size(rows * (scale or 1.0), unit_given=unit is not None)
-    return replace(stored, values=stored.values * (scale or 1.0), scale=scale)
+    values = stored.values * (scale or 1.0)
+    if not request.is_vouched("detectors", "position_unit"):
+        values = _plausible(values, rows * (scale or 1.0), unit_given=unit is not None)
+    return replace(stored, values=values, scale=scale)
 
 
 def _unit_name(scale: float | None) -> str:
     return next(name for name, size in _units.UNITS["length"].items() if size == scale)
 
 
-def _check_size(rows: NDArray[np.float64], *, unit_given: bool) -> None:
-    away = np.abs(rows - np.median(rows, axis=0)).max(axis=1)
-    if len(far := np.flatnonzero(away > max(0.5, 20 * np.median(away)))) and np.median(away) > 0:
-        where = ", ".join(f"{value:.4g}" for value in rows[far[0]])
-        more = f", as are {len(far) - 1} more" if len(far) > 1 else ""
-        raise InputError(
-            f"detector {far[0]} (counted from 0) is at {where}, "
-            f"absurdly far from the others{more}, as if a fill value stood for its position: "
-            f"correct it, or give all positions with {_units.option('detectors')}"
-        )
+def _plausible(values: NDArray[np.float64], known: NDArray[np.float64], *, unit_given: bool) -> NDArray:
+    """With NaN for a position absurdly far from the others, as when a fill value stands for it."""
+    middle = np.median(known, axis=0)
+    usual = np.median(np.abs(known - middle).max(axis=1))
+    is_far = np.abs(values - middle).max(axis=-1, keepdims=True) > max(0.5, 20 * usual)
+    values = np.where(is_far & (usual > 0), np.nan, values)
+    rows = values[np.isfinite(values).all(axis=-1)]
     reach = float(np.abs(rows).max())
     if reach > 1e3 if unit_given else reach > 2 or np.ptp(rows, axis=0).max() > 1:
         likely = "um" if reach > 2e3 else "mm" if reach > 10 else "mm (or cm)"
@@ -194,3 +196,4 @@ def _check_size(rows: NDArray[np.float64], *, unit_given: bool) -> None:
             f"the detector positions reach {reach:.4g} m, so their unit is probably {likely}: "
             f"give the unit with {_units.option('position_unit')}"
         )
+    return values

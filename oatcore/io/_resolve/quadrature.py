@@ -5,27 +5,23 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from oatcore.errors import InputError
-from oatcore.io._formats.contents import Contents
 from oatcore.io._formats.variable import Variable
 from oatcore.io._resolve.account import kind_of
 from oatcore.io._resolve.request import Request
 from oatcore.io._units import option
 
 
-def refuse_pairs(request: Request, contents: Contents, signals: Variable, axes: tuple[str, ...]) -> None:
+def refuse_pairs(request: Request, signals: Variable, axes: tuple[str, ...], wavelengths: int) -> None:
     """Ask about a further axis of two, if the file speaks of demodulation or the data look demodulated."""
     spare = {i: axis for i, axis in enumerate(axes) if axis in ("frame", "wavelength")}
     pairs = [i for i in spare if signals.shape[i] == 2]
     if not pairs:
         return
-    named = [v for v in contents.heeded if not v.problem and kind_of(v) == "a demodulation"]
+    named = [v for v in request.contents.heeded if not v.problem and kind_of(v) == "a demodulation"]
     why = f"{named[0]} speaks of demodulation" if named else ""
     # Whoever lists two wavelengths, or picks the second of the pair, knows what it is.
-    listed = contents.wavelengths()
-    is_known = (listed and len(listed.value) == 2) or any(
-        choice not in (None, 0, "all") for choice in (request.given.frame, request.given.wavelength)
-    )
-    is_declared = axes == contents.declared_axes(len(axes))
+    is_known = wavelengths == 2 or request.picks_frames or request.given.wavelength not in (None, 0, "all")
+    is_declared = axes == request.contents.declared_axes(len(axes))
     for pair in () if why or is_known or is_declared else pairs:
         indices = (
             tuple(part * (i == pair) if i in spare else slice(None) for i in range(len(axes)))

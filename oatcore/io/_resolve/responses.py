@@ -1,6 +1,6 @@
 """EIRs, one for all detectors or one for each, from files and options."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +12,45 @@ from oatcore.eir import EIR, GaussianEIR, SampledEIR
 from oatcore.errors import InputError
 from oatcore.io import _units
 from oatcore.io._formats import names
-from oatcore.io._formats.containers import container_of
-from oatcore.io._formats.contents import Contents
-from oatcore.io._formats.stored import Found, Response
-from oatcore.io._formats.tables import Table
-from oatcore.io._resolve import timing
-from oatcore.io._resolve.request import Request, file_in, naming
+from oatcore.io._formats.inventory import Inventory
+from oatcore.io._formats.stored import Found, Labels, Listing, Response, real
+from oatcore.io._formats.table import Table
+from oatcore.io._resolve import listings, timing
+from oatcore.io._resolve.binding import Bound, Layout, bind
+from oatcore.io._resolve.request import Overrides, Request, naming
 
-_INDEX_WORDS = {"index", "sample", "samples", "n", "no", "nr", "i", "k", "id", "row", "unnamed"}
+_AXES = "channel element sample"
 _SPECTRAL_WORDS = {"frequency", "freq", "hz", "khz", "mhz", "db", "phase", "imag", "imaginary"}
+
+
+@dataclass(frozen=True)
+class Responses:
+    """The shared EIR, and each detector's: as EIRs, or as a table that waits to hear which are needed."""
+
+    shared: EIR | None = None
+    each: tuple[EIR, ...] | None = None
+    table: tuple[Response, Bound] | None = None
+
+    def lacking(self, channels: NDArray[np.intp]) -> dict[str, NDArray[np.bool_]]:
+        if not self.table:
+            return {}
+        rows = self._rows(channels)
+        return {f"EIR{self.table[1].gaps}": ~(np.abs(rows).max(axis=1) > 0)}
+
+    def eirs(self, request: Request, channels: NDArray[np.intp]) -> tuple[EIR, ...] | None:
+        if not self.table:
+            return self.each and tuple(self.each[channel % len(self.each)] for channel in channels)
+        # The options are for the shared EIR, if there is one.
+        rows = self._rows(channels)
+        rate, zero, gain = _timing(request, self.table[0], rows, is_opted=self.shared is None)
+        # One scale for all keeps the detectors' relative sensitivities. Equal rows share one EIR.
+        made = {
+            key: SampledEIR(np.frombuffer(key) / gain, rate, zero, False) for key in set(map(bytes, rows))
+        }
+        return tuple(made[bytes(row)] for row in rows)
+
+    def _rows(self, channels: NDArray[np.intp]) -> NDArray[np.float64]:
+        return np.ascontiguousarray(self.table[1].at(channels).reshape(len(channels), -1))  # type: ignore[index]
 
 
 def gaussian_from(text: str) -> GaussianEIR:
@@ -28,177 +58,174 @@ def gaussian_from(text: str) -> GaussianEIR:
     return GaussianEIR(*(_units.plausible_frequency(value, "the EIR's frequency", "eir") for value in values))
 
 
-def eirs(
-    request: Request, contents: Contents, rate: float | None, counts: tuple[int, ...]
-) -> tuple[EIR | None, tuple[EIR, ...] | None]:
-    """The shared EIR, and those of each detector, whose number must be one of ``counts``."""
-    given, own = request.given.eir, None
-    if given is None:
-        found = contents.eir()
-        stored = request.take(contents, found, "the EIR", "eir") if found else None
-        if each := contents.own.array("detector_eirs"):
-            timed = contents.own.timed(np.atleast_2d(each.value), "detector_eirs")
-            contents.use(Found(None, each.names + timed.names), "each detector's EIR")
-            own = sampled(request, timed.value, rate, counts)
-    else:
-        request.replace(contents, ["eir"], "eir")
-        for name in contents.variables:
-            if name.removeprefix(contents.own_prefix).startswith(("eir_", "detector_eirs")):
-                contents.uses.setdefault(name, "not used: --eir replaces it")
-        if path := file_in(given):
-            request.origins["eir"] = "given"
-            with naming(path):
-                return _apart(sampled(request, stored_in(request, path, counts), rate, counts))
-        if isinstance(given, list | tuple) and given and all(isinstance(eir, EIR) for eir in given):
-            return None, tuple(given)
-        stored = _given(request, contents, rate)
-    if stored is None and own is None and (request.given.eir_rate, request.given.eir_zero) != (None, None):
-        raise _no_samples()
-    shared, apart = _apart(sampled(request, stored, rate, counts) if stored else None)
-    if own and apart:
-        raise InputError("the file gives each detector's EIR twice, as 'eir' and as 'detector_eirs'")
-    return shared, apart or _apart(own)[1]
-
-
-def stored_in(request: Request, path: Path, counts: tuple[int, ...] = ()) -> EIR | Response:
-    """What an EIR's own file holds."""
-    if container_of(path) is None:
-        table, columns = request.table(path)
-        response = _in_columns(table, request.given.eir_rate, counts)
-        columns.use(Found(None, tuple(columns.everything)), "the EIR")
-        return response
-    file = request.beside(path, "eir")
-    found = file.eir()
-    if found is None:
-        shaped = [v for v in file.variables.values() if v.size > 1 and names.role_of(v) in (None, "signals")]
-        shaped = shaped if len(file.variables) > 1 else list(file.variables.values())
-        if len(shaped) != 1:
-            raise InputError(f"name the EIR in {path} with --variable eir=NAME; it has {file.listing()}")
-        found = file.response(Found(shaped[0], (shaped[0].name,), by_shape=len(file.variables) > 1))
-    stored = request.take(file, found, "the EIR")
-    if isinstance(stored, EIR) or stored.rate is not None or not stored.values.ndim:
-        return stored
-    if stored.values.ndim == 2 and 2 in stored.values.shape and 2 not in counts:
-        pairs = checks.frozen_array(
-            "the EIR", stored.values if stored.values.shape[1] == 2 else stored.values.T
+def stored(request: Request, layout: Layout) -> Responses:
+    given, contents = request.given.eir, request.contents
+    if given is not None:
+        request.replace(["eir"], "eir", "eir")
+        own = (
+            name
+            for name in contents.variables
+            if name.removeprefix(contents.own_prefix).startswith(("eir_", "detector_eirs"))
         )
-        return _in_columns(Table(pairs, ("", "")), request.given.eir_rate, ())
-    samples = next((n for n in stored.values.shape if n not in counts), stored.values.shape[-1])
-    if request.given.eir_rate is None and (rate := timing.stored_rate(file, samples)):
-        stored = replace(stored, rate=request.take(file, rate, "the EIR's rate"))
-    for times in timing.time_axes(file, samples)[: stored.zero is None]:
-        zero = -times.value[0] / timing.even_step(times.value, f"the times in {times.origin}")
-        stored = replace(stored, zero=request.take(file, Found(zero, times.names), "the EIR's time zero"))
-    return stored
+        request.pass_over(own, "eir")
+    if path := request.path_of("eir"):
+        with naming(path):
+            return responses(request, layout, in_file(request, path, layout))
+    if isinstance(given, list | tuple) and given and all(isinstance(eir, EIR) for eir in given):
+        if len(given) not in (layout.counts["channel"], layout.counts["element"]):
+            raise InputError(f"there are {layout.counts['channel']} detectors, but {len(given)} EIRs")
+        return Responses(each=tuple(given))
+    if given is not None:
+        return responses(request, layout, _given(request))
+    shared = request.take(found, "the EIR", "eir") if (found := contents.eir()) else None
+    if isinstance(shared, GaussianEIR) and not contents.is_sealed:
+        for value in (shared.centre, shared.width):
+            _units.plausible_frequency(value, "a frequency of the file's EIR", "eir")
+    if (each := contents.own.array("detector_eirs")) is None:
+        return responses(request, layout, shared)
+    table = request.take(contents.own.timed(each, "detector_eirs"), "each detector's EIR")
+    first = responses(request, layout, shared) if shared else Responses()
+    if first.table:
+        raise InputError("the file gives each detector's EIR twice, as 'eir' and as 'detector_eirs'")
+    return replace(first, table=(table, bind(layout, table.samples, _AXES)))
 
 
-def sampled(
-    request: Request, stored: EIR | Response, scan_rate: float | None, counts: tuple[int, ...] = ()
-) -> EIR | tuple[EIR, ...]:
+def responses(request: Request, layout: Layout, found: EIR | Response | None) -> Responses:
     """One EIR from a list of samples, or one for each detector from a table."""
-    given = request.given
-    if isinstance(stored, EIR):
-        if given.eir_rate is not None or given.eir_zero is not None:
-            raise _no_samples()
-        return stored
-    values = checks.frozen_array("the EIR", stored.values)
-    rows = _by_detector(values, counts, is_settled=not stored.normalise)
-    if not rows.any():
-        raise InputError("the EIR must be one list of samples, not all zero")
-    if len(silent := np.flatnonzero(~rows.any(axis=1))):
-        raise InputError(f"the EIR of detector {silent[0]} (counted from 0) is all zero")
-    peak = np.abs(rows).max()
-    zero = _time_zero(request, np.abs(rows / peak).sum(axis=0), stored.zero)
+    if not isinstance(found, Response):
+        if request.given.eir_rate is not None or request.given.eir_zero is not None:
+            raise InputError(
+                f"the EIR's rate or time zero is given, but no samples: give {_units.option('eir')}"
+            )
+        return Responses(found)
+    bound = bind(layout, found.samples, _AXES)
+    if bound.is_by_channel and layout.counts["channel"] > 1:
+        request.notes.append(bound.note)
+        return Responses(table=(found, bound))
+    if np.isnan(values := bound.values.ravel()).any() or not values.any():
+        raise InputError(f"the EIR must be a list of samples, with no NaN and not all zero{bound.gaps}")
+    rate, zero, _ = _timing(request, found, values[None], is_opted=True)
+    return Responses(SampledEIR(values, rate, zero, found.normalise))
+
+
+def in_file(request: Request, path: Path, layout: Layout) -> EIR | Response:
+    """What an EIR's own file holds."""
+    file, table = request.beside(path, "eir")
+    if table:
+        return _in_columns(request, file, table)
+    if (found := file.eir()) is None:
+        shaped = [v for v in file.variables.values() if v.size > 1 and not file.axis_of(v)]
+        if len(shaped := [v for v in shaped if names.role_of(v) in (None, "signals")]) != 1:
+            raise InputError(f"name the EIR in {path} with --variable eir=NAME; it has {file.listing()}")
+        found = file.response(Found(shaped[0], (shaped[0].name,), by_shape=True))
+    if isinstance(response := request.take(found, "the EIR", file=file), EIR):
+        return response
+    values, counts = response.samples.values, (layout.counts["channel"], layout.counts["element"])
+    if values.ndim == 2 and 2 in values.shape and 2 not in counts and response.rate is None:
+        return _in_columns(request, file, Table.upright(values))
+    labels = listings.labels_beside(request, file, found.names[0]) if values.ndim == 2 else ()
+    response = replace(response, samples=replace(response.samples, labels=labels))
+    if response.rate is not None:
+        return response
+    samples = next((n for n in values.shape if n not in counts), values.shape[-1])
+    if request.given.eir_rate is None and (rate := timing.stored_rate(file, samples)):
+        response = replace(response, rate=request.take(rate, "the EIR's rate", file=file))
+    for times in timing.time_axes(file, samples)[: response.zero is None]:
+        request.use(times.names, "the EIR's time zero", file)
+        step = timing.even_step(times.value, f"the times in {times.origin}")
+        response = replace(response, zero=-times.value[0] / step)
+    return response
+
+
+def _timing(
+    request: Request, stored: Response, rows: NDArray, *, is_opted: bool
+) -> tuple[float, float, float]:
+    """The rate, the time zero and the gain to divide by. ``is_opted`` says whether the options apply."""
+    given, peak = request.given if is_opted else Overrides(), np.abs(rows).max()
+    is_vouched = given.eir_rate is given.eir_zero is None and request.is_vouched("eir")
+    zero = stored.zero if given.eir_zero is None else given.eir_zero
+    zero = _time_zero(request, np.abs(rows / peak).sum(axis=0), zero, is_vouched=is_vouched)
     rate = stored.rate if given.eir_rate is None else given.eir_rate
     if stored.rate and not np.isclose(rate, stored.rate, rtol=1e-3):  # type: ignore[arg-type]
         request.notes.append(f"The given rate of the EIR replaces its file's {stored.rate:g} Hz.")
     if rate is None:
-        if scan_rate is None:
+        if (rate := request.parts.get("sampling_rate")) is None:
             raise InputError(
                 f"the EIR's sampling rate is not known: give it with {_units.option('eir_rate')}"
             )
-        rate = scan_rate
         request.notes.append("The EIR is taken to have the scan's sampling rate; --eir-rate sets it.")
-    rate = _units.plausible_rate(checks.positive("the EIR's sampling rate", rate), "eir_rate")
-    if stored.normalise:
-        gain = peak * max(np.abs(fft.rfft(row / peak, 16 * len(row))).max() for row in rows)
-        if abs(gain - 1) > 0.01:
-            request.notes.append(f"The EIR is scaled from a largest gain of {gain:.3g} to 1.")
-    if values.ndim == 1:
-        return SampledEIR(values, rate, zero, stored.normalise)
-    # One scale for all keeps the detectors' relative sensitivities.
-    return tuple(SampledEIR(row / (gain if stored.normalise else 1), rate, zero, False) for row in rows)
+    rate = checks.positive("the EIR's sampling rate", rate)
+    rate = rate if is_vouched else _units.plausible_rate(rate, "eir_rate")
+    if not stored.normalise:
+        return rate, zero, 1.0
+    gain = peak * max(np.abs(fft.rfft(row / peak, 16 * len(row))).max() for row in rows)
+    if abs(gain - 1) > 0.01:
+        request.notes.append(f"The EIR is scaled from a largest gain of {gain:.3g} to 1.")
+    return rate, zero, gain
 
 
-def _given(request: Request, contents: Contents, rate: float | None) -> EIR | Response | None:
+def _given(request: Request) -> EIR | Response | None:
     given = request.given.eir
     if isinstance(given, str) and given == "zero-phase":
-        if rate is None or (found := contents.magnitude_response(rate)) is None:
-            raise InputError("a zero-phase EIR needs the sampling rate, and a frequency response in the file")
-        return request.take(contents, found, "the EIR", "eir")
-    request.origins["eir"] = "given"
+        if (found := request.contents.magnitude_response(request.parts["sampling_rate"])) is None:
+            raise InputError("a zero-phase EIR needs a frequency response in the file")
+        request.origins["eir"] = f"from {found.origin}"
+        return request.take(found, "the EIR")
     if isinstance(given, str):
         return None if given == "none" else gaussian_from(given)
-    return given if isinstance(given, EIR) else Response(checks.frozen_array("the EIR", given).squeeze())
-
-
-def _apart(found: EIR | tuple[EIR, ...] | None) -> tuple[EIR | None, tuple[EIR, ...] | None]:
-    return (None, found) if isinstance(found, tuple) else (found, None)
-
-
-def _no_samples() -> InputError:
-    return InputError(f"the EIR's rate or time zero is given, but no samples: give {_units.option('eir')}")
-
-
-def _by_detector(
-    values: NDArray[np.float64], counts: tuple[int, ...], *, is_settled: bool
-) -> NDArray[np.float64]:
-    if values.ndim == 1:
-        return values[None]
-    fitting = [rows for rows in (values, values.T) if values.ndim == 2 and len(rows) in counts]
-    if len(fitting) == 1 or (fitting and is_settled):
-        return fitting[0]
-    shape = " x ".join(map(str, values.shape)) or "1"
-    each = (
-        f" or one for each of the {counts[0]}, in rows or columns that can be told apart," if counts else ""
-    )
-    raise InputError(
-        f"the EIR ({shape}) is not one list of samples; give one EIR for all detectors{each} "
-        f"with {_units.option('eir')}"
+    return (
+        given if isinstance(given, EIR) else Response(Listing(real("the EIR", given).squeeze(), "the EIRs"))
     )
 
 
-def _in_columns(table: Table, rate: float | None, counts: tuple[int, ...]) -> Response:
-    """Amplitudes, with times and indices beside them or not. ``rate`` is the user's, if they gave one."""
-    columns = list(range(table.values.shape[1]))
-    for column in columns:
-        if set(table.words(column)) & (_SPECTRAL_WORDS if len(columns) > 1 else {"db"}):
+def _in_columns(request: Request, file: Inventory, table: Table) -> Response:
+    """Amplitudes, with their times, indices or channels beside them or not."""
+    for column in table.columns:
+        if set(table.words(column)) & (_SPECTRAL_WORDS if len(table.columns) > 1 else {"db"}):
             raise InputError(
                 f"{table.label(column)!r} shows a frequency response or a complex or logarithmic one, but "
                 "the EIR is read as real samples in time"
             )
-    rising = [c for c in columns if len(columns) > 1 and (np.diff(table.values[:, c]) > 0).all()]
-    amplitudes = [c for c in columns if c not in rising]
-    if not rising and len(columns) > 1 and len(table.values) in counts:
-        return Response(table.values)
-    if len(amplitudes) not in (1, *counts):
-        raise InputError(
-            "the table must have one column of the EIR's amplitudes, or one for each detector, after an "
-            f"optional column of rising times, but {len(amplitudes)} of its {len(columns)} columns could be "
-            "amplitudes"
-        )
-    values = table.values[:, amplitudes[0]] if len(amplitudes) == 1 else table.values[:, amplitudes].T
-    if len(values) > 3 and values.ndim == 1 and (np.diff(values) > 0).all():
+    rising = [c for c in table.columns if table.rises(c) and not table.numbers(c)]
+    clocks = [c for c in table.columns if table.meaning(c) == "times"]
+    clocks = clocks or [
+        c for c in rising if table.meaning(c) in ("", "number") and not _only_counts(table, c)
+    ]
+    clocks = clocks if len(table.columns) > 1 else []
+    chosen, counting = listings.columns_of(request, table, "eir", clocks)
+    chosen = chosen if len(table.columns) > 1 else [0]
+    if not chosen or (len(chosen) == 1 and len(table.values) > 3 and chosen[0] in rising):
         raise InputError("the numbers only rise, like times: the EIR's amplitudes are missing")
-    if not rising:
-        return Response(values)
-    timed = [c for c in rising if not _is_index(table, c)]
-    column = (timed or rising)[-1]
-    times = table.values[:, column]
-    step = timing.even_step(times, f"the times in {table.label(column)!r}")
-    if not timed:
+    rows = listings.label_columns(table, counting) if len(table.columns) > 1 else {}
+    if clocks and len(np.unique(table.values[:, clocks[-1]])) == len(table.values):
+        # The times alone tell the rows apart.
+        rows = {}
+    request.use(map(table.label, [*chosen, *clocks, *rows.values()]), "the EIR", file)
+    # The heading of a single response may name its hydrophone's channel.
+    labelled = (
+        table
+        if len(chosen) > 1
+        else replace(
+            table, title="", headings=tuple("" if c in chosen else table.heading(c) for c in table.columns)
+        )
+    )
+    listing = listings.in_table(labelled, f"the EIRs in {file.path.name}", chosen, rows)
+    if not clocks:
+        return Response(listing)
+    times, indices = np.unique(table.values[:, clocks[-1]], return_inverse=True)
+    clock = Labels(int(table.is_turned), "sample", indices, repr(table.label(clocks[-1])), are_indices=True)
+    listing = replace(listing, labels=(*listing.labels, clock))
+    return Response(listing, *_clock(table, clocks[-1], times, request.given.eir_rate))
+
+
+def _clock(
+    table: Table, column: int, times: NDArray, rate: float | None
+) -> tuple[float | None, float | None]:
+    """The rate and time zero that a column's distinct times give. ``rate`` is the user's, if any."""
+    step = timing.even_step(times, f"the times in {table.label(column)!r}{table.gaps([column])}")
+    if step == 1 and (table.meaning(column) == "number" or table.unit(column, "time") is None):
         # Indices that start below zero place time zero; those from 0 or 1 merely count.
-        return Response(values, zero=-times[0] if times[0] < 0 else None)
+        return None, -times[0] if times[0] < 0 else None
     scale = table.unit(column, "time") if rate is None or table.has_unit(column, "time") else None
     if scale is None and step > 1e-5 and rate is None:
         raise InputError(
@@ -206,25 +233,24 @@ def _in_columns(table: Table, rate: float | None, counts: tuple[int, ...]) -> Re
             f"head the column 'time (us)' or 'time (ns)', or give {_units.option('eir_rate')}"
         )
     is_known = scale is not None or step <= 1e-5
-    return Response(values, 1 / (step * (scale or 1.0)) if is_known else None, float(-times[0] / step))
+    return 1 / (step * (scale or 1.0)) if is_known else None, float(-times[0] / step)
 
 
-def _is_index(table: Table, column: int) -> bool:
-    if not (np.diff(table.values[:, column]) == 1).all():
-        return False
-    return not table.has_unit(column, "time") and (
-        bool(set(table.words(column)) & _INDEX_WORDS) or table.unit(column, "time") is None
-    )
+def _only_counts(table: Table, column: int) -> bool:
+    """From 0 or 1, and so may number either samples or channels."""
+    has_unit = table.meaning(column) != "number" and table.unit(column, "time")
+    return table.is_dense(column) and table.values[0, column] <= 1 and not has_unit
 
 
-def _time_zero(request: Request, sizes: NDArray[np.float64], stored: float | None) -> float:
+def _time_zero(
+    request: Request, sizes: NDArray[np.float64], zero: float | str | None, *, is_vouched: bool
+) -> float:
     """The index of time zero, for an EIR whose samples have these sizes."""
     peak, middle = int(np.argmax(sizes)), len(sizes) // 2
-    zero = stored if request.given.eir_zero is None else request.given.eir_zero
     if isinstance(zero, str):
         return {"peak": peak, "centre": middle}[checks.one_of("eir_zero", zero, ("peak", "centre"))]
     if zero is not None:
-        if not -len(sizes) <= checks.finite("the EIR's time zero", zero) <= 2 * len(sizes):
+        if not (-len(sizes) <= checks.finite("the EIR's time zero", zero) <= 2 * len(sizes) or is_vouched):
             raise InputError(
                 f"the EIR's time zero is an index, and {zero:g} is far from its {len(sizes)} samples"
             )

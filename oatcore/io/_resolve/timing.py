@@ -1,7 +1,6 @@
 """The sampling rate, start time and sound speed, each of which a file may give more than once."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,29 +21,32 @@ _QUANTITIES = {
 }
 
 
-def sampling_rate(request: Request, contents: Contents, samples: int) -> float:
-    rate = _settled(request, contents, "sampling_rate", lambda: stored_rate(contents, samples))
+def sampling_rate(request: Request, samples: int) -> float:
+    rate = _settled(request, "sampling_rate", lambda: stored_rate(request.contents, samples))
     if rate is None:
         raise InputError(f"the file gives no sampling rate: give it with {_units.option('sampling_rate')}")
-    return _units.plausible_rate(checks.positive("the sampling rate", rate))
+    rate = checks.positive("the sampling rate", rate)
+    return rate if request.is_vouched("sampling_rate") else _units.plausible_rate(rate)
 
 
-def sound_speed(request: Request, contents: Contents) -> float:
-    speed = _settled(request, contents, "sound_speed", lambda: contents.scalar("sound_speed"))
+def sound_speed(request: Request) -> float:
+    speed = _settled(request, "sound_speed", lambda: request.contents.scalar("sound_speed"))
     if speed is None:
         raise InputError(
             f"the file gives no sound speed: give it with {_units.option('sound_speed')}, "
             "such as 1500 for water"
         )
-    return _units.plausible_speed(checks.positive("the sound speed", speed))
+    speed = checks.positive("the sound speed", speed)
+    return speed if request.is_vouched("sound_speed") else _units.plausible_speed(speed)
 
 
-def start_time(request: Request, contents: Contents, samples: int, rate: float | None) -> float:
-    start = _settled(request, contents, "start_time", lambda: _stored_start(contents, samples, rate))
+def start_time(request: Request, samples: int, rate: float | None) -> float:
+    start = _settled(request, "start_time", lambda: _stored_start(request.contents, samples, rate))
     if start is None:
         request.origins["start_time"] = "assumed"
         request.notes.append("The file gives no start time, so 0 is assumed; --start-time sets it.")
-    return _units.plausible_time(start or 0.0)
+        return 0.0
+    return start if request.is_vouched("start_time") else _units.plausible_time(start)
 
 
 def stored_rate(contents: Contents, samples: int) -> Found[float] | None:
@@ -121,26 +123,25 @@ def _agreed(name: str, claims: list[Found[float]], slack: Callable[[float], floa
     return Found(claims[0].value, tuple(claim.names[0] for claim in claims)) if claims else None
 
 
-def _settled(
-    request: Request, contents: Contents, name: str, stored: Callable[[], Found[float] | None]
-) -> float | None:
+def _settled(request: Request, name: str, stored: Callable[[], Found[float] | None]) -> float | None:
     given, label = getattr(request.given, name), name.replace("_", " ")
     roles, unit, scale = _QUANTITIES[name]
     if given is None:
         found = stored()
-        return request.take(contents, found, f"the {label}", name) if found else None
-    given = checks.finite(f"the {label}", given)
-    request.origins[name] = "given"
-    contents.pass_over([role for role in roles if role != "times"], name)
-    if any(variable.size > 1e6 for variable in contents.with_role(name)):
+        return request.take(found, f"the {label}", name) if found else None
+    given, request.origins[name] = checks.finite(f"the {label}", given), "given"
+    request.pass_over([v.name for v in request.contents.named_for(set(roles) - {"times"})], name)
+    replaces = f"The given {label}, {given / scale:g} {unit}, replaces the file's"
+    try:
+        found = None if any(v.size > 1e6 for v in request.contents.with_role(name)) else stored()
+    except InputError:
+        request.notes.append(f"{replaces}, which is unclear.")
         return given
-    # Whatever is wrong with the file's value no longer matters.
-    with suppress(InputError):
-        for variable in ((found := stored()) and found.names) or ():
-            contents.uses.setdefault(variable, f"not used: --{name.replace('_', '-')} replaces it")
-        if found and not np.isclose(found.value, given, rtol=1e-6, atol=0):
-            # A value that had lost its unit is shown as it was stored.
-            alike = 1e-2 < abs(found.value / (given or scale)) < 1e2
-            old = f"{found.value / scale:g} {unit}" if alike else f"{found.value:g}"
-            request.notes.append(f"The given {label}, {given / scale:g} {unit}, replaces the file's {old}.")
+    request.pass_over(found.names if found else (), name)
+    if found and not np.isclose(found.value, given, rtol=1e-6, atol=0):
+        # A value that had lost its unit is shown as it was stored.
+        alike = 1e-2 < abs(found.value / (given or scale)) < 1e2
+        request.notes.append(
+            f"{replaces} {found.value / scale:g} {unit}." if alike else f"{replaces} {found.value:g}."
+        )
     return given

@@ -51,7 +51,7 @@ def test_ipasc_from_pacfish(scan, same_scan, from_pacfish):
 def test_ipasc_gaps_are_named(from_pacfish):
     with pytest.raises(oat.InputError, match="--sound-speed"):
         oat.read_scan(from_pacfish(speed_of_sound=None))
-    with pytest.raises(oat.InputError, match="detector '7' has no position"):
+    with pytest.raises(oat.InputError, match=r"channel 7 .* no valid position"):
         oat.read_scan(from_pacfish(without=7))
 
 
@@ -159,9 +159,10 @@ def test_k_waves_adapter_is_not_taken_at_its_word(from_pacfish):
     assert oat.read_scan(path, faces="stored", aim=(0, 0, 0)).scanner.faces.size == (3e-3, 1e-3)
 
 
-def test_an_image_is_not_read_as_signals(from_pacfish):
-    with pytest.raises(oat.InputError, match="dimensionality"):
-        oat.read_scan(from_pacfish(dimensionality="space"))
+def test_measurements_in_space_are_signals_too(scan, from_pacfish):
+    found = oat.read_scan(from_pacfish(dimensionality="space"), frame=1)
+    np.testing.assert_array_equal(found.signals, 2 * scan.signals[:12])
+    assert "differ in place" in " ".join(found.notes)
 
 
 def test_i_and_q_are_not_two_wavelengths(from_pacfish):

@@ -68,7 +68,7 @@ def test_files_that_matlab_itself_wrote(third_party, plain):
     assert radii.shape == (512,)
     assert radii == pytest.approx(40e-3, rel=0.03)
     assert (len(scanner.eir.values), scanner.eir.time_zero) == (201, 100)
-    with pytest.raises(oat.InputError, match="one EIR for all detectors"):
+    with pytest.raises(oat.InputError, match=r"512 channel.*EIRs.*shape"):
         oat.read_scan(path, variables={"eir": "EIR_indiv_mat"}, **files)
 
 

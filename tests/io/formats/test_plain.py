@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import oatcore as oat
+from oatcore.io import difference_between
 
 FREQUENCIES = np.linspace(0, 4.9e6, 50)
 
@@ -54,8 +55,69 @@ def test_written_scans_are_never_ambiguous(same_scan, tmp_path, name, shape):
 
 @pytest.mark.parametrize("name", ["a.npz", "a.hdf5"])
 def test_a_newer_scan_is_refused(scan, tmp_path, monkeypatch, name):
-    monkeypatch.setattr("oatcore.io._formats.plain.SCAN_VERSION", 3)
-    oat.write_scan(replace(scan, scanner=replace(scan.scanner, gains=np.ones(72))), tmp_path / name)
+    monkeypatch.setattr("oatcore.io._formats.plain.SCAN_VERSION", 4)
+    oat.write_scan(
+        replace(scan, scanner=replace(scan.scanner, attenuation=oat.Attenuation(0.5, 1))), tmp_path / name
+    )
     monkeypatch.undo()
-    with pytest.raises(oat.InputError, match=r"version 3.*upgrade"):
+    with pytest.raises(oat.InputError, match=r"version 4.*upgrade"):
         oat.read_scan(tmp_path / name)
+
+
+def scanners(random):
+    """Whatever a Scanner accepts, however odd."""
+    count = int(random.choice([1, 2, 3, 6]))
+
+    def size(low, high):
+        return 10 ** random.uniform(low, high)
+
+    def sampled():
+        taps = random.standard_normal(random.choice([1, 2, count, 9]))
+        return oat.SampledEIR(taps, size(3, 9), random.uniform(-50, 50), bool(random.integers(2)))
+
+    scanner = oat.Scanner(
+        random.normal(0, size(-3, 2), (count, 3)) * np.r_[size(0, 3), np.ones(count - 1)][:, None],
+        rate := size(0, 13),
+        int(random.choice([1, 2, 3, 6, 20])),
+        size(0, 5),
+        random.normal() * size(-8, 1),
+    )
+    axis = np.linspace(0, 1e-3, 3)
+    extras = {
+        "eir": sampled() if random.integers(2) else oat.GaussianEIR(size(0, 7), size(0, 7)),
+        "faces": oat.Faces("rectangle", (size(-4, 0), size(-4, 0)), random.standard_normal((count, 3))),
+        "gains": random.choice([-1, 1], count) * size(-11, 11),
+        "delays": random.uniform(-1e-3, 1e-3, count),
+        "eirs": [oat.GaussianEIR(rate * random.uniform(0, 0.2), rate / 8) for _ in range(count)],
+        "attenuation": oat.Attenuation(random.uniform(), 1.5, 2e6),
+        "speed_map": oat.SpeedMap(scanner.sound_speed * random.uniform(1, 1.1, (3, 3, 3)), axis, axis, axis),
+    }
+    return replace(scanner, **{name: value for name, value in extras.items() if random.integers(2)})
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.hdf5"])
+def test_whatever_is_written_opens_with_no_options(tmp_path, name):
+    random = np.random.default_rng(0)
+    for _ in range(30):
+        scanner = scanners(random)
+        scan = oat.Scan(random.standard_normal((scanner.detectors, scanner.samples)), scanner)
+        oat.write_scan(scan, tmp_path / name)
+        found = oat.read_scan(tmp_path / name)
+        np.testing.assert_array_equal(found.signals, scan.signals)
+        assert difference_between(scanner, found.scanner) is None
+        assert not [note for note in found.notes if not note.startswith(("Using", "The EIR is scaled"))]
+
+
+def test_a_file_that_was_changed_is_checked_like_any_other(scan, tmp_path):
+    oat.write_scan(scan, path := tmp_path / "a.npz")
+    np.savez(path, **dict(np.load(path)) | {"positions": 1e3 * scan.scanner.positions})
+    with pytest.raises(oat.InputError, match="probably mm"):
+        oat.read_scan(path)
+
+
+def test_the_shared_eirs_options_leave_each_detectors_alone(scan, tmp_path):
+    scanner = replace(scan.scanner, eir=oat.SampledEIR(np.hanning(9), 10e6), eirs=[oat.GaussianEIR(1e6)] * 72)
+    oat.write_scan(replace(scan, scanner=scanner), tmp_path / "a.npz")
+    found = oat.read_scan(tmp_path / "a.npz", eir_zero=4, eir_rate=20e6).scanner
+    assert (found.eir.time_zero, found.eir.sampling_rate) == (4, 20e6)
+    np.testing.assert_allclose(found.responses(FREQUENCIES), scanner.responses(FREQUENCIES), atol=1e-3)

@@ -139,7 +139,7 @@ def test_an_altered_value_is_reported(scan, plain):
 def test_a_fill_value_among_the_positions(scan, plain, fill, unit):
     positions = scan.scanner.positions * (1e3 if unit else 1)
     positions[17, 1] = fill
-    with pytest.raises(oat.InputError, match="detector 17 "):
+    with pytest.raises(oat.InputError, match=r"channel 17 .*position.*--drop 17"):
         oat.read_scan(plain(positions=positions), position_unit=unit)
 
 

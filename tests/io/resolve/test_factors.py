@@ -82,11 +82,11 @@ def test_a_turning_arrays_elements_repeat_in_every_view(scan, plain):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"gains": GAINS[:70]}, r"72 detectors.*\(70,\)"),
+        ({"gains": GAINS[:70]}, r"72 channel.*\(70,\)"),
         ({"gains": "stored"}, "--variable gains=NAME"),
         ({"delays": DELAYS * 1e9}, "unit is probably"),
-        ({"eir": TAPS * (np.arange(72) != 5)[:, None]}, "detector 5"),
-        ({"eir": np.eye(72)}, "told apart"),
+        ({"eir": TAPS * (np.arange(72) != 5)[:, None]}, "channel 5 .*EIR"),
+        ({"eir": np.eye(72)}, "--table-axes"),
         ({"energies": [1.0, 2.0]}, "1 frame"),
         ({"energies": 0.0}, "not positive"),
     ],

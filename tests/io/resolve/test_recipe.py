@@ -82,3 +82,46 @@ def test_faces_from_an_option(scan, plain):
     with pytest.raises(oat.InputError, match="--aim"):
         oat.read_scan(flat, faces="circle:1mm")
     assert oat.read_scan(flat, faces="circle:1mm", aim=(0, 0, 10)).scanner.faces.normals[:, 2].min() > 0.999
+
+
+def test_attenuation_from_an_option(plain):
+    for given in ((0.5, 1.5, 2e6), "0.5,1.5,2MHz", oat.Attenuation(0.5, 1.5, 2e6)):
+        assert oat.read_scan(plain(), attenuation=given).scanner.attenuation == oat.Attenuation(0.5, 1.5, 2e6)
+    assert "0.5 dB/cm/MHz^1," in oat.describe_scan(plain(), attenuation="0.5,1")
+    assert (
+        oat.read_scan(plain(attenuation_power_law=[0.5, 1, 1e6]), attenuation="none").scanner.attenuation
+        is None
+    )
+    for given in (0.5, "0.5", "much,1"):
+        with pytest.raises(oat.InputError, match="A,POWER"):
+            oat.read_scan(plain(), attenuation=given)
+
+
+def test_a_speed_map_from_a_volume(plain, tmp_path):
+    axis = np.linspace(-4e-3, 4e-3, 3)
+    volume = oat.Volume(1500 + np.arange(27.0).reshape(3, 3, 3), axis, 2 * axis, axis)
+    oat.write_volume(volume, tmp_path / "map.nii")
+    for given in (volume, tmp_path / "map.nii"):
+        found = oat.read_scan(plain(), speed_map=given).scanner.speed_map
+        assert found.speeds_at([4e-3, 0, -4e-3], 0) == 1521
+    with pytest.raises(oat.InputError, match="--body none"):
+        oat.read_scan(plain(body_cylinder=[0, 0, 5e-3, 1540]), speed_map=volume)
+    with pytest.raises(oat.InputError, match=r"not a volume.*m/s"):
+        oat.read_scan(plain(), speed_map=plain())
+
+
+def test_a_response_as_a_centre_and_a_width(scan, tmp_path):
+    oat.write_scan(scan, path := tmp_path / "a.hdf5")
+    with h5py.File(path, "r+") as file:
+        for detector in file["meta_data_device/detectors"].values():
+            detector["frequency_response"] = [3e6, 2e6]
+    eir = oat.read_scan(path, eir="zero-phase").scanner.eir
+    assert abs(eir.spectrum([2e6, 3e6, 4e6])) == pytest.approx([0.5, 1, 0.5], abs=0.01)
+
+
+def test_info_and_a_run_have_the_same_notes(plain):
+    path = plain(start_time=None, eir=[5.0, 0, 0, 0], c=1540, wavelength=750, **{"pump.wavelength": 532})
+    notes = [note for note in oat.read_scan(path, sound_speed=1500).notes if not note.startswith("Not used")]
+    lines = oat.describe_scan(path, sound_speed=1500).splitlines()
+    assert [line[15:] for line in lines if line.startswith("note:")] == notes
+    assert "list of wavelengths is ignored" in notes[0] and "which is unclear" in notes[1]
