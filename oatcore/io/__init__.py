@@ -18,6 +18,7 @@ from oatcore.io._formats.text import read_table  # noqa: F401
 from oatcore.io._formats.variable import check_version, reading  # noqa: F401
 from oatcore.io._formats.volumes import Stack  # noqa: F401
 from oatcore.io._reading import difference_between  # noqa: F401
+from oatcore.io._reading_volumes import open_volumes  # noqa: F401
 from oatcore.io._resolve.positions import centre_of_curvature  # noqa: F401
 from oatcore.io._resolve.request import Overrides, file_in  # noqa: F401
 from oatcore.io._resolve.responses import gaussian_from  # noqa: F401

@@ -1,14 +1,17 @@
 """Reading a volume, in whichever format."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any, cast
 
 from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.io._formats.containers import container_of
 from oatcore.io._formats.nifti import read_nifti
 from oatcore.io._formats.variable import reading
-from oatcore.io._formats.volumes import member_of, read_arrays
+from oatcore.io._formats.volumes import Stack, member_of, read_arrays
+from oatcore.io.series import Series
 from oatcore.io.volume import Volume
 
 
@@ -34,17 +37,30 @@ def read_volume(
     InputError
         If the file is damaged, is no volume, is of a later version, or has no such frame or wavelength.
     """
+    stack, index = open_volumes(path), 0
+    for axis, given, count in zip(
+        ("frame", "wavelength"), (frame, wavelength), stack.counts or (1, 1), strict=True
+    ):
+        if (given is None and count > 1) or checks.count(f"the {axis}", given or 0, least=0) >= count:
+            raise InputError(f"{path} has {count} {axis}(s): choose one with {axis}=, counted from 0")
+        index = index * count + (given or 0)
+    return stack.volumes[index]
+
+
+def open_volumes(path: str | PathLike[str]) -> Stack:
+    """All of a file's volumes, frame by frame. Each is read when it is asked for."""
     path = Path(path).expanduser()
     is_nifti = container_of(path) is None and path.name.lower().endswith((".nii", ".nii.gz"))
     with reading(path):
         image, record = read_nifti(path) if is_nifti else read_arrays(path)
-        counts, index = image.shape[:-3] if len(image.shape) == 5 else (), []
-        for axis, given, count in zip(
-            ("frame", "wavelength"), (frame, wavelength), counts or (1, 1), strict=True
-        ):
-            if (given is None and count > 1) or checks.count(f"the {axis}", given or 0, least=0) >= count:
-                raise InputError(f"{path} has {count} {axis}(s): choose one with {axis}=, counted from 0")
-            index.append(given or 0)
-        chosen = tuple(index[: len(counts)])
-        values = image.load(chosen + (slice(None),) * (len(image.shape) - len(counts)))
-        return Volume(values, record["x"], record["y"], record["z"], **member_of(record, chosen, counts))
+    counts = image.shape[:2] if len(image.shape) == 5 else ()
+
+    def volume(*index: int) -> Any:
+        chosen = index[: len(counts)]
+        with reading(path):
+            values = image.load(chosen + (slice(None),) * (len(image.shape) - len(counts)))
+            return Volume(values, record["x"], record["y"], record["z"], **member_of(record, chosen, counts))
+
+    # A Series asks nothing of its members, so it serves for volumes too.
+    volumes = Series(volume, *map(range, counts or (1, 1)))
+    return Stack(cast(Sequence[Volume], volumes), counts)
