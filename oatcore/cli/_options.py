@@ -68,6 +68,13 @@ READING = (
         "a region with its own sound speed; a cylinder's axis is z",
     ),
     Option("--body-speed", "C", "in the body", "speed"),
+    Option("--speed-map", "none|FILE", "a volume of sound speeds in m/s; beyond it, the medium's"),
+    Option(
+        "--attenuation",
+        "none|A,POWER[,F]",
+        "absorption in dB/cm/MHz^POWER, inside the body if there is one; the sound speed holds at F "
+        "(default: 1MHz)",
+    ),
     START_TIME,
     Option(
         "--eir",
@@ -82,6 +89,12 @@ READING = (
     Option("--delays", "FILE|stored|none", "by how much each detector records late"),
     Option("--energies", "FILE|stored", "divide each frame and wavelength by the laser's energy"),
     Option(
+        "--table-axes",
+        "NAMES",
+        "what the rows, then the columns, of an unlabelled table of energies or EIRs run over, such as "
+        "frame,wavelength",
+    ),
+    Option(
         "--faces",
         "none|stored|rectangle:WIDTH,HEIGHT|circle:DIAMETER",
         "finite detectors, which cost several times more than points",
@@ -92,7 +105,14 @@ READING = (
         "the point that the faces look at (default: stored normals, or the array's centre of curvature)",
         "length",
     ),
-    Option("--frame", "INDEX|all", "counted from 0 (default: 0)", type=_values.frame),
+    Option("--frame", "FRAMES|all", "such as 3 or 0,2-5, counted from 0 (default: 0)", type=_values.frames),
+    Option(
+        "--skip-frames",
+        "FRAMES",
+        "leave these out of a series, such as 1,7-9",
+        type=_values.indices,
+        action="extend",
+    ),
     Option("--wavelength", "INDEX|LENGTH|all", "such as 1 or 730nm (default: 0)", type=_values.wavelength),
     Option(
         "--axes", "NAMES", "the order of the signals' axes, from detector, sample, view, wavelength and frame"
@@ -101,7 +121,8 @@ READING = (
         "--variable",
         "ROLE=NAME",
         "the file's name for signals, positions, sampling_rate, time_step, times, sound_speed, "
-        "start_time, eir, gains, delays or energies; may be repeated",
+        "start_time, eir, gains, delays, energies, wavelengths or timestamps; in a text table, a column's "
+        "heading or number; may be repeated",
         type=_values.role_and_name,
         action="append",
         dest="variables",
@@ -197,7 +218,9 @@ def add_group(parser: argparse.ArgumentParser, title: str, options: Iterable[Opt
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scan", metavar="SCAN", help="an IPASC, PATATO, HDF5, MATLAB, .npz or .npy file")
+    parser.add_argument(
+        "scan", metavar="SCAN", help="an IPASC, PATATO, iThera .msot, HDF5, MATLAB, .npz or .npy file"
+    )
     parser.epilog = "Quantities take a unit, as in 0.2mm, 20MHz, 36.9us or 1.5mm/us. A bare number is SI."
     add_group(parser, "reading (an option overrides the file's value)", READING)
 
@@ -207,4 +230,6 @@ def keywords(arguments: argparse.Namespace, options: Iterable[Option]) -> dict[s
 
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    return keywords(arguments, READING) | {"variables": dict(arguments.variables)}
+    # The reader leaves channels out itself, so that they need no valid calibration.
+    drop = ["uncalibrated" if part == "bad" else part for part in getattr(arguments, "drop", ())]
+    return keywords(arguments, READING) | {"variables": dict(arguments.variables), "drop": drop}

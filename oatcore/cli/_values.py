@@ -25,11 +25,10 @@ def index_or_word(text: str) -> float | str:
     return float(text) if re.fullmatch(units.NUMBER, text) else text.replace("center", "centre")
 
 
-def frame(text: str) -> int | str:
-    try:
-        return text if text == "all" else int(text)
-    except ValueError:
-        raise ArgumentTypeError(f"expected an index or the word all, not {text!r}") from None
+def frames(text: str) -> int | str | list[range | str]:
+    if text == "all":
+        return text
+    return int(text) if re.fullmatch(r"[-+]?\d+", text) else indices(text)
 
 
 def wavelength(text: str) -> float | str:
@@ -52,14 +51,19 @@ def beta(text: str) -> float | str:
         raise ArgumentTypeError(f"expected a number or the word auto, not {text!r}") from None
 
 
-def channels(text: str) -> list[range | str]:
+def indices(text: str, word: str | None = None) -> list[range | str]:
     parts: list[range | str] = []
     for part in text.replace(" ", "").split(","):
         match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part)
         if match and int(match[2] or match[1]) >= int(match[1]):
             parts.append(range(int(match[1]), int(match[2] or match[1]) + 1))
-        elif part == "bad":
+        elif part == word:
             parts.append(part)
         else:
-            raise ArgumentTypeError(f"expected channels such as 3,10-12 or the word bad, not {part!r}")
+            expected = f"channels such as 3,10-12 or the word {word}" if word else "frames such as 0,2-5"
+            raise ArgumentTypeError(f"expected {expected}, not {part!r}")
     return parts
+
+
+def channels(text: str) -> list[range | str]:
+    return indices(text, "bad")

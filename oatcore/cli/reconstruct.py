@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.focus:
         scans = _focused(scans, arguments.focus, shared)
     settings = shared | _options.keywords(arguments, _options.SOLVING) | {"report": _say}
-    if "all" in (arguments.frame, arguments.wavelength):
+    if len(scans) > 1 or "all" in (arguments.frame, arguments.wavelength):
         size = _run_series(scans, settings, targets, arguments)
     else:
         size = _run_one(scans[0], settings, targets, arguments)
@@ -135,10 +135,7 @@ def _prepared(stored: Series, arguments: argparse.Namespace) -> Series:
         bad.update(preparation.bad_channels(windowed(each)).tolist())
 
     def prepared(scan: Scan) -> Scan:
-        count = scan.scanner.detectors
-        # A range is cut one index past the last channel. That is still refused, and cannot be huge.
-        listed = [range(r.start, min(r.stop, max(r.start, count) + 1)) for r in arguments.drop if r != "bad"]
-        scan = preparation.drop_channels(windowed(scan), sorted(bad.union(*listed)))
+        scan = preparation.drop_channels(windowed(scan), sorted(bad))
         if arguments.remove_baseline or arguments.baseline_degree is not None:
             degree = {} if arguments.baseline_degree is None else {"degree": arguments.baseline_degree}
             scan = preparation.remove_baseline(scan, **degree)
@@ -161,7 +158,9 @@ def _focused(scans: Series, speeds: tuple[float, float], options: dict[str, Any]
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:
     files = [file_in(getattr(arguments, option.name)) for option in _options.READING if option.may_name_file]
-    return [path for path in (Path(arguments.scan).expanduser(), *files) if path and path.is_file()]
+    scan = Path(arguments.scan).expanduser()
+    files += [scan.with_suffix(suffix) for suffix in (".bin", ".irf") if scan.suffix.lower() == ".msot"]
+    return [path for path in (scan, *files) if path and path.is_file()]
 
 
 def _fingerprint(arguments: argparse.Namespace) -> str:

@@ -13,7 +13,7 @@ from oatcore._support import checks
 from oatcore._support.keeping import is_sealed, set_aside
 from oatcore.errors import InputError
 from oatcore.io._formats.volumes import Stack, write_npz
-from oatcore.io._reading import read_volume
+from oatcore.io._reading_volumes import read_volume
 from oatcore.io._targets import checked_target
 from oatcore.io._writing import WRITERS, Report, Writer, store_volumes, warn
 from oatcore.io.volume import Volume

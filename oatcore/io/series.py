@@ -15,11 +15,13 @@ class Series(Sequence[Scan]):
     ----------
     read : callable
         Gives the scan at the index of a frame and of a wavelength.
-    frames, wavelengths : range
+    frames, wavelengths : sequence of int
         Those indices.
     """
 
-    def __init__(self, read: Callable[[int, int], Scan], frames: range, wavelengths: range) -> None:
+    def __init__(
+        self, read: Callable[[int, int], Scan], frames: Sequence[int], wavelengths: Sequence[int]
+    ) -> None:
         self._read, self.frames, self.wavelengths = read, frames, wavelengths
 
     @property

@@ -13,6 +13,6 @@ def names(options):
 
 
 def test_each_option_is_a_keyword():
-    assert names(READING) <= {field.name for field in fields(Overrides)}
+    assert names(READING) | {"drop"} == {field.name for field in fields(Overrides)}
     assert names(PLANNING) <= inspect.signature(oat.sweep_sound_speed).parameters.keys()
     assert names(PLANNING + SOLVING) <= inspect.signature(oat.reconstruct).parameters.keys()
