@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
+from oatcore import _recording
 from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
 from oatcore.grids import checked_extent
@@ -75,7 +76,8 @@ def default_spacing(scan: Scan, extent: ArrayLike | None = None) -> float:
     """Half the shortest wavelength that the scan holds, but no finer than gives a million points.
 
     That wavelength is where the EIR's gain falls to a fifth of its peak. With no EIR, it is where the
-    signals' spectrum has reached 99% of its energy.
+    signals' spectrum has reached 99% of its energy. Bad channels, a trigger's spike, padding, a baseline and
+    pickup do not count.
 
     Parameters
     ----------
@@ -91,7 +93,7 @@ def default_spacing(scan: Scan, extent: ArrayLike | None = None) -> float:
     """
     box = checked_extent(default_extent(scan) if extent is None else extent)
     sides, positions = np.ptp(box, axis=1), scan.scanner.positions
-    spacing = scan.scanner.sound_speed / _highest_frequency(scan) / 2
+    spacing = scan.scanner.sound_speed / _highest_frequency(scan, box) / 2
     # Blobs reach nearly three spacings beyond the extent, and must not touch a detector.
     if gap := np.abs(positions - positions.clip(box[:, 0], box[:, 1])).max(axis=1).min():
         spacing = min(spacing, gap / 3)
@@ -114,7 +116,7 @@ def spacing_for(basis: RadialBasis) -> float:
     return _two_figures(2 * np.pi / vanished.min(initial=wavenumbers[-1]))
 
 
-def _highest_frequency(scan: Scan) -> float:
+def _highest_frequency(scan: Scan, box: NDArray[np.float64]) -> float:
     scanner = scan.scanner
     if scanner.eir or scanner.eirs:
         frequencies = np.linspace(0, scanner.sampling_rate / 2, 1025)[1:]
@@ -123,11 +125,11 @@ def _highest_frequency(scan: Scan) -> float:
             some = scanner.select(slice(None, None, max(1, scanner.detectors // 64)))
             gain = gain * np.abs(some.responses(frequencies)).mean(axis=0)
         return float(frequencies[gain >= _WEAKEST_GAIN * gain.max()][-1])
-    signals = np.nan_to_num(scan.signals[:: max(1, scanner.detectors // 256)], posinf=0, neginf=0)
-    energy = np.cumsum((np.abs(fft.rfft(signals.astype(np.float64))[:, 1:]) ** 2).sum(axis=0))
+    signals = _recording.wanted_part(scan, box)
+    energy = np.cumsum((np.abs(fft.rfft(signals)[:, 1:]) ** 2).sum(axis=0))
     if not energy.any():
         return scanner.sampling_rate / 2
-    return float(np.searchsorted(energy, 0.99 * energy[-1]) + 1) * scanner.sampling_rate / scanner.samples
+    return float(np.searchsorted(energy, 0.99 * energy[-1]) + 1) * scanner.sampling_rate / signals.shape[1]
 
 
 def _clear_of(positions: NDArray[np.float64], box: NDArray[np.float64]) -> NDArray[np.float64]:

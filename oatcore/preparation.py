@@ -1,27 +1,39 @@
 """Preparing a measured scan. Each function returns a new scan, and adds a sentence to its notes.
 
 The best order is that of this file: a bad channel or an early transient spoils the fit of the baseline, and
-a baseline rings in the band-pass.
+a baseline rings in the band-pass. The filters keep the signals as they were in ``Scan.unfiltered``.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from oatcore import _recording
 from oatcore._support import checks
 from oatcore.eir import BandPass
 from oatcore.errors import InputError
-from oatcore.io import Scan, channel_faults, units
+from oatcore.io import Scan, units
 
-__all__ = ["bad_channels", "band_pass", "drop_channels", "remove_baseline", "require_finite", "time_window"]
-
-_REWEIGHTINGS = 10
-_CHANNELS_AT_ONCE = 512
+__all__ = [
+    "bad_channels",
+    "band_pass",
+    "drop_channels",
+    "negate",
+    "remove_baseline",
+    "remove_pickup",
+    "require_finite",
+    "time_window",
+]
 
 
 def bad_channels(scan: Scan) -> NDArray[np.intp]:
-    """Find the channels that hold a NaN, an infinity or a fill value, or stay constant while others do not.
+    """Find the channels that are dead, hissing or roaring, or hold a NaN, an infinity or a fill value.
+
+    A dead one is constant, and a hissing one holds noise alone, while others hold pulses. A roaring one has
+    far more noise than the others.
 
     Parameters
     ----------
@@ -33,8 +45,7 @@ def bad_channels(scan: Scan) -> NDArray[np.intp]:
     ndarray of int
         Their numbers in ``Scan.channels``, for `drop_channels`.
     """
-    faults = channel_faults.non_finite, channel_faults.filled, channel_faults.dead
-    return np.unique(np.concatenate([find(scan) for find in faults]))
+    return scan.channels[_recording.Look(scan).bad]
 
 
 def require_finite(scan: Scan) -> None:
@@ -50,7 +61,7 @@ def require_finite(scan: Scan) -> None:
     InputError
         If there is a NaN, an infinity or a fill value such as 9.97e36. The message names the channels.
     """
-    if faults := channel_faults.unusable(scan):
+    if faults := _recording.unusable(scan):
         raise InputError("; ".join(f"there is {fault}" for fault in faults))
 
 
@@ -84,9 +95,9 @@ def drop_channels(scan: Scan, channels: ArrayLike) -> Scan:
     if len(indices) == count:
         raise InputError("dropping these channels would leave none")
     kept = ~np.isin(scan.channels, indices)
-    note = f"Dropped {channel_faults.listed(indices)}."
+    note = f"Dropped {_recording.listed(indices)}."
     scanner = scan.scanner.select(kept)
-    return _changed(scan, note, signals=scan.signals[kept], scanner=scanner, channels=scan.channels[kept])
+    return _changed(scan, note, lambda signals: signals[kept], scanner=scanner, channels=scan.channels[kept])
 
 
 def time_window(scan: Scan, start: float, stop: float) -> Scan:
@@ -120,7 +131,23 @@ def time_window(scan: Scan, start: float, stop: float) -> Scan:
         )
     scanner = replace(scan.scanner, start_time=times[kept[0]], samples=len(kept))
     note = f"Kept the {len(kept)} samples from {times[kept[0]] * 1e6:.5g} to {times[kept[-1]] * 1e6:.5g} us."
-    return _changed(scan, note, signals=scan.signals[:, kept], scanner=scanner)
+    return _changed(scan, note, lambda signals: signals[:, kept], scanner=scanner)
+
+
+def negate(scan: Scan) -> Scan:
+    """Reverse the polarity, for an amplifier that inverts. Only the signals change, not the model.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+
+    Returns
+    -------
+    Scan
+        With the signals' sign changed.
+    """
+    return _changed(scan, "Negated the signals.", np.negative)
 
 
 def remove_baseline(scan: Scan, degree: int = 3) -> Scan:
@@ -148,16 +175,51 @@ def remove_baseline(scan: Scan, degree: int = 3) -> Scan:
     require_finite(scan)
     if checks.count("the baseline's degree", degree, least=0) > min(30, scan.scanner.samples // 4):
         raise InputError(f"a baseline of degree {degree} would follow the signal itself; use a lower degree")
-    terms = np.polynomial.legendre.legvander(np.linspace(-1, 1, scan.scanner.samples), degree)
-    parts = np.array_split(scan.signals, -(-len(scan.signals) // _CHANNELS_AT_ONCE))
-    signals = np.concatenate([_minus_robust_fit(part, terms).astype(part.dtype) for part in parts])
-    return _changed(scan, f"Removed a baseline of degree {degree} from each channel.", signals=signals)
+    signals = _recording.minus_polynomial(scan.signals, degree)
+    return _filtered(scan, f"Removed a baseline of degree {degree} from each channel.", signals)
+
+
+def remove_pickup(scan: Scan) -> Scan:
+    """Subtract the electrical interference that all channels share. Without any, nothing changes.
+
+    Up to 8 steady tones are fitted to each channel by least absolute deviation, with a straight line, which
+    spares the pulses. Other interference is taken to be the channels' median at each time. That also takes
+    away whatever part of the object is symmetric about the array's centre, and the note says so.
+
+    Parameters
+    ----------
+    scan : Scan
+        The scan, which is left as it is.
+
+    Returns
+    -------
+    Scan
+        With the same scanner.
+
+    Raises
+    ------
+    InputError
+        If a signal is not finite.
+    """
+    require_finite(scan)
+    signals, tones = _recording.minus_pickup(scan.signals)
+    if tones is None:
+        note = (
+            "Removed the channels' median as pickup, and with it any sound that reaches most of them at once."
+        )
+    else:
+        listed = ", ".join(f"{tone * scan.scanner.sampling_rate / 1e6:.3g}" for tone in tones)
+        note = f"Removed pickup at {listed} MHz." if tones else "Found no pickup to remove."
+    return _filtered(scan, note, signals)
 
 
 def band_pass(scan: Scan, low: float, high: float) -> Scan:
     r"""Keep a band of frequencies. The filter joins the scanner's EIR, so the model is filtered too.
 
     .. math:: u = H \alpha \quad \text{becomes} \quad F u = (F H) \alpha
+
+    With a low edge, an offset is first taken away, and so is a baseline that is larger than the signals.
+    Either would ring from the record's ends.
 
     Parameters
     ----------
@@ -199,27 +261,35 @@ def band_pass(scan: Scan, low: float, high: float) -> Scan:
             f"{scanner.samples / scanner.sampling_rate * 1e6:.3g} us: check its unit, "
             "or give 0 for no low edge"
         )
-    parts = np.array_split(scan.signals, -(-len(scan.signals) // _CHANNELS_AT_ONCE))
-    signals = np.concatenate([band.apply(part, scanner.sampling_rate).astype(part.dtype) for part in parts])
-    scanner = replace(scanner, eir=scanner.eir * band if scanner.eir else band)
+    if low and _recording.has_baseline(scan.signals):
+        scan = remove_baseline(scan, min(3, scanner.samples // 4))
+    signals = np.concatenate(
+        [
+            band.apply(part - _offsets(part) if low else part, scanner.sampling_rate).astype(part.dtype)
+            for part in _recording.in_parts(scan.signals)
+        ]
+    )
     note = f"Filtered the signals and the model to {low / 1e6:g}-{high / 1e6:g} MHz."
-    return _changed(scan, note, signals=signals, scanner=scanner)
+    return _filtered(
+        scan, note, signals, scanner=replace(scanner, eir=scanner.eir * band if scanner.eir else band)
+    )
 
 
-def _changed(scan: Scan, note: str, **changes: object) -> Scan:
-    return replace(scan, notes=(*scan.notes, note), **changes)  # type: ignore[arg-type]
+def _offsets(signals: NDArray) -> NDArray:
+    """As much as the mean and the median agree on. Whole pulses have a mean of zero, so they add none."""
+    mean, median = signals.mean(axis=1, dtype=np.float64), np.median(signals, axis=1)
+    return np.median([mean, median, 0 * mean], axis=0)[:, None]
 
 
-def _minus_robust_fit(signals: NDArray[np.floating], terms: NDArray[np.floating]) -> NDArray[np.float64]:
-    """Iteratively reweighted least squares, for all the channels side by side."""
-    rest = signals - np.median(signals, axis=1, keepdims=True).astype(np.float64)
-    size = terms.shape[1]
-    products = (terms[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
-    weights = np.ones_like(rest)
-    for _ in range(_REWEIGHTINGS):
-        gram = (weights @ products).reshape(-1, size, size)
-        rest -= np.linalg.solve(gram, ((weights * rest) @ terms)[..., None])[..., 0] @ terms.T
-        deviations = np.abs(rest)
-        floor = np.maximum(0.05 * deviations.mean(axis=1, keepdims=True), np.finfo(np.float64).tiny)
-        weights = floor / np.maximum(deviations, floor)
-    return rest
+def _changed(scan: Scan, note: str, change: Callable[[NDArray], NDArray], **others: Any) -> Scan:
+    """The same change is made to the unfiltered signals."""
+    unfiltered = None if scan.unfiltered is None else change(scan.unfiltered)
+    return replace(
+        scan, signals=change(scan.signals), unfiltered=unfiltered, notes=(*scan.notes, note), **others
+    )
+
+
+def _filtered(scan: Scan, note: str, signals: NDArray, **others: Any) -> Scan:
+    unfiltered = scan.signals if scan.unfiltered is None else scan.unfiltered
+    signals = signals.astype(scan.signals.dtype, copy=False)
+    return replace(scan, signals=signals, unfiltered=unfiltered, notes=(*scan.notes, note), **others)

@@ -1,0 +1,78 @@
+"""What the scans of a series show side by side: misfires, lost frames, and how far they differ."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oatcore._recording.channels import how_to_skip, listed
+from oatcore._recording.look import Look
+from oatcore.errors import InputError
+
+if TYPE_CHECKING:
+    from oatcore.io import Scan
+
+# The loud level over the quiet one: up to this in noise alone, and from this in a scan that has no noise.
+_NOISE_ALONE, _NO_NOISE = 2.0, 1e3
+
+
+class Frames:
+    """A few numbers for each scan. One that cannot be read has none, and is refused when its turn comes."""
+
+    def __init__(self, scans: Sequence["Scan"]) -> None:
+        self._wavelengths = getattr(scans, "shape", (0, 1))[1]
+        self.numbers = np.arange(len(scans)) // self._wavelengths
+        self._times, self._hashes, quiet, loud = np.full((4, len(scans)), np.nan)
+        for index in range(len(scans)):
+            with suppress(InputError):
+                scan = scans[index]
+                self.numbers[index] = self.numbers[index] if scan.frame is None else scan.frame
+                self._times[index], self._hashes[index] = scan.time, zlib.crc32(scan.signals.tobytes())
+                quiet[index], loud[index] = Look(scan).levels
+        self._loud = loud
+        self._contrast = loud / np.maximum(quiet, loud / _NO_NOISE + 1e-300)
+        self._lost, self._misfired = (loud == 0) & (loud > 0).any(), self._misfires()
+        self.sound = np.flatnonzero(~self._lost & ~self._misfired)
+        """The indices of the scans that are neither. The first of them sets what a series shares."""
+
+    def warnings(self) -> Iterator[str]:
+        lag = self._wavelengths
+        repeated = np.append(np.zeros(lag, bool), self._hashes[lag:] == self._hashes[:-lag])
+        # Noise never repeats, unless a simulation copies one frame throughout.
+        repeated &= (self._contrast < _NO_NOISE) & ~self._lost & ~repeated[lag:].all()
+        for what, found in {
+            "There is no signal at all in {}; if lost,": self._lost,
+            "There is little or nothing but noise in {}, where others hold pulses; if the laser misfired,": (
+                self._misfired
+            ),
+            "The signals of {} are a copy of the frame before; if lost,": repeated,
+        }.items():
+            if frames := self.numbers[found].tolist():
+                yield f"{what.format(listed(frames, 'frame'))} {how_to_skip(frames)}."
+        steps = np.diff(self._times[::lag]) / np.diff(self.numbers[::lag]).clip(1)
+        if len(steps) > 2 and (gaps := steps > 1.7 * np.median(steps)).any() and np.median(steps) > 0:
+            after = listed(self.numbers[::lag][:-1][gaps], "frame")
+            yield f"The times jump after {after}, so frames may be lost there. Each volume has its own time."
+
+    def doubts(self, choice: str) -> Iterator[str]:
+        """On a choice that follows the noise, and was made on the first sound scan."""
+        ratios = np.sqrt(np.clip(self._contrast[self.sound] ** 2 - _NOISE_ALONE**2, 1, None))
+        ratios = np.maximum(ratios / ratios[0], ratios[0] / ratios)
+        if (differ := ratios > 2).any():
+            numbers = self.numbers[self.sound]
+            yield (
+                f"{choice} is chosen on frame {numbers[0]}, the first that is sound. That is unsure for "
+                f"{listed(numbers[differ], 'frame')}, where the ratio of signal to noise differs up to "
+                f"{np.nanmax(ratios):.0f}-fold: give a number, or part them with --frame or --wavelength."
+            )
+
+    def _misfires(self) -> np.ndarray:
+        """Scans of noise alone among clear ones, and those far fainter than the frames on both sides."""
+        noise_alone = (self._contrast < _NOISE_ALONE) & (self._contrast > 2 * _NOISE_ALONE).any()
+        # Noise that was divided by next to no energy is loud, but does not make its neighbours faint.
+        loud = np.where(noise_alone, 0, self._loud).reshape(-1, self._wavelengths)
+        beside = np.pad(loud, [(1, 1), (0, 0)], "reflect")
+        dips = (loud < 0.2 * np.minimum(beside[:-2], beside[2:])).ravel()
+        return (self._loud > 0) & (noise_alone | dips)
