@@ -26,7 +26,15 @@ from oatcore.io import (
     write_volume,
 )
 from oatcore.phantom import Phantom, Sphere, Tube, add_noise
-from oatcore.preparation import bad_channels, band_pass, drop_channels, remove_baseline, time_window
+from oatcore.preparation import (
+    bad_channels,
+    band_pass,
+    drop_channels,
+    negate,
+    remove_baseline,
+    remove_pickup,
+    time_window,
+)
 from oatcore.projectors import (
     AnalyticTrilinearProjector,
     BlobProjector,
@@ -110,6 +118,7 @@ __all__ = [
     "lattice_denoiser",
     "make_projector",
     "mesh",
+    "negate",
     "non_negative",
     "on_grid",
     "proximal_gradient",
@@ -121,6 +130,7 @@ __all__ = [
     "reconstruct",
     "reconstruct_series",
     "remove_baseline",
+    "remove_pickup",
     "sample",
     "sampling_matrix",
     "stack_operators",
