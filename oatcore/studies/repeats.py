@@ -21,6 +21,7 @@ from oatcore.preparation import remove_baseline, require_finite
 from oatcore.projectors import MODELS, Projector, estimate_memory, make_projector, model_of
 from oatcore.sampling import sample
 from oatcore.solvers import cg
+from oatcore.studies import _limits
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import Unit, Work
 from oatcore.studies._jobs.bias_variance import MOST_ITERATIONS, Ensemble, warn_unless_converged
@@ -91,6 +92,7 @@ class Repeats(Study):
         checks.fields(self, checks.count, "refinement")
         checks.fields(self, checks.positive, "reference_beta")
         checks.fields(self, checks.boolean, "baseline")
+        _limits.require_plausible(self)
         if not isinstance(self.reading, Mapping) or not all(
             isinstance(value, str | int | float) for value in self.reading.values()
         ):

@@ -16,6 +16,7 @@ from oatcore._support.atomic import write_whole
 from oatcore._support.threads import thread_count
 from oatcore.errors import InputError
 from oatcore.projectors import DEVICES, resolve_device
+from oatcore.studies import _limits
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.scheduler import Shelf, run_units
 from oatcore.studies._engine.unit import Unit, log
@@ -117,7 +118,8 @@ def run_study(
     Raises
     ------
     InputError
-        If the estimate, which it gives, exceeds ``minutes``, or no scheduler answers.
+        If the estimate, which it gives, exceeds ``minutes``, a unit cannot fit in memory, or no scheduler
+        answers.
 
     Examples
     --------
@@ -138,6 +140,8 @@ def run_study(
     entries = {unit: entry for unit in units if (entry := shelf.find(unit))}
     missing, stored = [unit for unit in units if unit not in entries], len(entries)
     if missing:
+        for unit in () if scheduler else missing:
+            _limits.require_memory(unit)
         seconds = sum(unit.cost for unit in missing) / thread_count()
         estimate = (
             f"the {study.name} study lacks {len(missing)} of its {len(units)} units for these parameters, "

@@ -16,7 +16,7 @@ from oatcore.grids import Grid
 from oatcore.phantom import Phantom
 from oatcore.projectors import ANALYTIC_TENTS, Model, Projector, model_of, tents
 from oatcore.scanner import Scanner
-from oatcore.studies import _eirs, regions
+from oatcore.studies import _eirs, _limits, regions
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import optional
 
@@ -162,6 +162,7 @@ class Simulation:
                 raise InputError(
                     f"{name} is in metres, and {getattr(self, name):g} is too large for the cube"
                 )
+        _limits.require_plausible(self)
         # Making them checks the lattice, the blob, the EIR and the latitudes.
         _ = self._setup("kb"), self.scanner
 
@@ -333,6 +334,13 @@ class Simulation:
     def _eir_key(self) -> str:
         is_named = isinstance(self.eir, str) and self.eir in _eirs.NAMES
         return str(self.eir) if is_named else _eirs.fingerprint(self._eir, self.sampling_rate)
+
+    @property
+    def _least_bytes(self) -> float:
+        points = max(self.grid(model).size for model in ("kb", "trilinear"))
+        return _limits.least_bytes(
+            points, self.latitudes * self.longitudes * self.samples, self.display_points**2
+        )
 
     def _setup(self, model: str) -> _Setup:
         voxels = Grid("sc", self.spacing, (round(SIDE / self.spacing) + self.shift_voxels,) * 3)

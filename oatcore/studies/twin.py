@@ -15,6 +15,7 @@ from oatcore.grids import Grid
 from oatcore.phantom import Phantom, Sphere
 from oatcore.projectors import ANALYTIC_TENTS, Projector, make_projector, model_of
 from oatcore.scanner import Scanner
+from oatcore.studies import _limits
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import optional
 from oatcore.studies._jobs.bias_variance import Ensemble
@@ -103,6 +104,7 @@ class Twin:
                 raise InputError(
                     f"{name} is in metres, and {getattr(self, name):g} is too large for the volume"
                 )
+        _limits.require_plausible(self)
 
     @property
     def scanner(self) -> Scanner:
@@ -172,6 +174,12 @@ class Twin:
         signals = fft.irfft(spectra * shots.astype(np.complex64), self.samples).reshape(-1, self.samples)
         deviation = np.float32(self.noise * self._peak)
         return signals + deviation * random.standard_normal(signals.shape, dtype=np.float32)
+
+    @property
+    def _least_bytes(self) -> float:
+        points = max(self.grid(model).size for model in ("kb", "trilinear"))
+        scored = SIDES[0] * SIDES[2] / self.display_spacing**2
+        return _limits.least_bytes(points, self.elements * self.views * self.samples, scored)
 
     @cached_property
     def _peak(self) -> float:
@@ -246,6 +254,10 @@ class RefinedRepeats(TwinRepeats):
     @property
     def _grid(self) -> Grid:
         return replace(self.twin, spacing=self.twin.spacing / self.refinement).grid("trilinear")
+
+    @property
+    def _least_bytes(self) -> float:
+        return _limits.least_bytes(self._grid.size, 0, 0)
 
     def projector(self, model: str, device: str) -> Projector:
         scanner = self.twin.scanner
