@@ -1,10 +1,12 @@
 """Reconstructing many scans by one scanner."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tqdm import tqdm
 
+from oatcore._recording import Frames, Teller
 from oatcore._support import checks
 from oatcore._support.memory import available
 from oatcore.errors import InputError
@@ -27,12 +29,14 @@ def reconstruct_series(
     """Reconstruct scans with one grid and one projector, a few at a time.
 
     The memory does not grow with their number, if each is read when it is asked for and each volume is let
-    go, as by `read_series` and `write_series`.
+    go, as by `read_series` and `write_series`. All are read once before the work, to find misfires and lost
+    frames. Those are named, and still reconstructed.
 
     Parameters
     ----------
     scans : sequence of Scan
-        By one scanner. The default extent and spacing, and a ``beta`` of ``"auto"``, are those of the first.
+        By one scanner. The default extent and spacing, and a ``beta`` of ``"auto"``, are those of the first
+        that is neither a misfire nor lost. The notes doubt that beta for scans with much more or less noise.
     batch : int, default 8
         How many are solved side by side, at most; fewer if memory is short. A batch is faster than its
         members alone, and iterates until all of them have reached the tolerance.
@@ -67,32 +71,33 @@ def reconstruct_series(
     batch, first = checks.count("the batch", batch), checks.count("the first scan", first, least=0)
     if first >= len(scans):
         return
-    leader = scans[0]
-    job, told = Job(leader, **options), set()
+    frames = Frames(scans)
+    leader = scans[frames.leader]
+    job, teller = Job(leader, **options), Teller(report)
     batch = int(min(batch, max(1, (options.get("memory") or available()) // job.plan.memory())))
-
-    def tell(note: str) -> None:
-        if report and note not in told:
-            told.add(note)
-            report(note)
+    shared = (*frames.warnings(), *(frames.doubts("Beta") if options.get("beta") == "auto" else ()))
+    for sentence in shared:
+        teller(sentence)
 
     with tqdm(total=len(scans), initial=first, desc="Images", disable=not progress, leave=False) as bar:
         for start in range(first, len(scans), batch):
             members, refusal = [], None
             for index in range(start, min(start + batch, len(scans))):
                 try:
-                    scan = scans[index]
+                    scan = replace(scans[index], frame=int(frames.numbers[index]))
                     require_finite(scan)
                     if difference := difference_between(leader.scanner, scan.scanner):
-                        raise InputError(f"it differs from the first in its {difference}")
+                        other = f"scan {frames.leader}" if frames.leader else "the first"
+                        raise InputError(f"it differs from {other} in its {difference}")
                 except InputError as error:
                     refusal = InputError(f"in scan {index} of the series, counted from 0: {error}")
                     break
                 members.append(scan)
                 # A scan's own notes, such as which frame it is, would flood the report.
-                told.update(set(scan.notes) - set(leader.notes))
-            for volume in job.volumes(members, progress, tell) if members else ():
-                yield volume
+                teller.told.update(set(scan.notes) - set(leader.notes))
+            for volume in job.volumes(members, progress, teller) if members else ():
+                yield replace(volume, notes=(*volume.notes, *shared))
                 bar.update()
             if refusal:
                 raise refusal
+    teller.sum_up()

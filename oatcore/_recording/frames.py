@@ -1,13 +1,14 @@
 """What the scans of a series show side by side: misfires, lost frames, and how far they differ."""
 
+import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oatcore._recording.channels import how_to_skip, listed
+from oatcore._recording.channels import how_to_skip, listed, unusable
 from oatcore._recording.look import Look
 from oatcore.errors import InputError
 
@@ -19,7 +20,7 @@ _NOISE_ALONE, _NO_NOISE = 2.0, 1e3
 
 
 class Frames:
-    """A few numbers for each scan. One that cannot be read has none, and is refused when its turn comes."""
+    """A few numbers for each scan. One that is unusable has none, and is refused when its turn comes."""
 
     def __init__(self, scans: Sequence["Scan"]) -> None:
         self._wavelengths = getattr(scans, "shape", (0, 1))[1]
@@ -29,13 +30,16 @@ class Frames:
             with suppress(InputError):
                 scan = scans[index]
                 self.numbers[index] = self.numbers[index] if scan.frame is None else scan.frame
+                if unusable(scan):
+                    continue
                 self._times[index], self._hashes[index] = scan.time, zlib.crc32(scan.signals.tobytes())
                 quiet[index], loud[index] = Look(scan).levels
         self._loud = loud
         self._contrast = loud / np.maximum(quiet, loud / _NO_NOISE + 1e-300)
         self._lost, self._misfired = (loud == 0) & (loud > 0).any(), self._misfires()
-        self.sound = np.flatnonzero(~self._lost & ~self._misfired)
-        """The indices of the scans that are neither. The first of them sets what a series shares."""
+        # The indices of the scans that are neither. The first of them sets what a series shares.
+        self.sound = np.flatnonzero(~self._lost & ~self._misfired & ~np.isnan(self._hashes))
+        self.leader = int(self.sound[0]) if len(self.sound) else 0
 
     def warnings(self) -> Iterator[str]:
         lag = self._wavelengths
@@ -59,7 +63,7 @@ class Frames:
     def doubts(self, choice: str) -> Iterator[str]:
         """On a choice that follows the noise, and was made on the first sound scan."""
         ratios = np.sqrt(np.clip(self._contrast[self.sound] ** 2 - _NOISE_ALONE**2, 1, None))
-        ratios = np.maximum(ratios / ratios[0], ratios[0] / ratios)
+        ratios = np.maximum(ratios / ratios[:1], ratios[:1] / ratios)
         if (differ := ratios > 2).any():
             numbers = self.numbers[self.sound]
             yield (
@@ -76,3 +80,27 @@ class Frames:
         beside = np.pad(loud, [(1, 1), (0, 0)], "reflect")
         dips = (loud < 0.2 * np.minimum(beside[:-2], beside[2:])).ravel()
         return (self._loud > 0) & (noise_alone | dips)
+
+
+class Teller:
+    """Reports a sentence once, and a fault once too, although its figures differ from frame to frame."""
+
+    def __init__(self, report: Callable[[str], object] | None) -> None:
+        self._report = report or (lambda _: None)
+        self.told: set[str] = set()
+        self._faults: dict[str, tuple[str, list[int]]] = {}
+
+    def __call__(self, sentence: str) -> None:
+        if sentence in self.told:
+            return
+        self.told.add(sentence)
+        frame, text = re.findall(r"(?:Frame (\d+): )?(.*)", sentence)[0]
+        kind = re.sub(r"\d[-\d., ]*", "", text) + "".join(re.findall(r"--drop \S+", text))
+        if kind not in self._faults or not (frame or "%" in text):
+            self._report(sentence)
+        self._faults.setdefault(kind, (text, []))[1].append(int(frame or 0))
+
+    def sum_up(self) -> None:
+        for text, frames in self._faults.values():
+            if len(set(frames)) > 1:
+                self._report(f'In {listed(frames, "frame")} alike: "{" ".join(text.split()[:8])} ..."')

@@ -46,6 +46,13 @@ SOUND_SPEED = Option("--sound-speed", "C", "in the medium; required if the file 
 START_TIME = Option(
     "--start-time", "T", "of the first sample, after the laser pulse (default: the file's, or 0)", "time"
 )
+EXTENT = Option(
+    "--extent",
+    "X0,X1,Y0,Y1,Z0,Z1",
+    "equal bounds give one plane (default: the file's field of view, or a cube about the array's centre "
+    "that every detector hears)",
+    "length",
+)
 
 # For read_series and describe_scan.
 READING = (
@@ -109,7 +116,7 @@ READING = (
     Option(
         "--skip-frames",
         "FRAMES",
-        "leave these out of a series, such as 1,7-9",
+        "use all frames, or those of --frame, but these, such as 1,7-9",
         type=_values.indices,
         action="extend",
     ),
@@ -139,13 +146,7 @@ READING = (
 
 # For reconstruct, and also for sweep_sound_speed.
 PLANNING = (
-    Option(
-        "--extent",
-        "X0,X1,Y0,Y1,Z0,Z1",
-        "equal bounds give one plane (default: the file's field of view, or a cube about the array's centre "
-        "that every detector hears)",
-        "length",
-    ),
+    EXTENT,
     Option(
         "--spacing",
         "D",
@@ -188,26 +189,29 @@ SOLVING = (
     ),
 )
 
-# Each is a step of its own, which oatcore reconstruct takes.
+# Each is a step of its own, in _preparing.
 PREPARING = (
     Option("--window", "START,STOP", "use only these times after the pulse", "time"),
     Option(
         "--drop",
         "CHANNELS",
-        "such as 3,10-12, counted from 0; bad means all that are constant or hold a NaN",
+        "such as 3,10-12, counted from 0; bad means all that are dead, hissing or roaring, hold a NaN or a "
+        "fill value, or lack a calibration",
         type=_values.channels,
         action="extend",
         default=[],
     ),
+    Option("--negate", None, "reverse the signals' polarity", action="store_true"),
     Option("--remove-baseline", None, "subtract each channel's offset and slow drift", action="store_true"),
     Option("--baseline-degree", "N", "the same, with this polynomial degree rather than 3", type=int),
+    Option("--remove-pickup", None, "subtract the interference that all channels share", action="store_true"),
     Option("--band", "LOW,HIGH", "band-pass the signals and the model; LOW may be 0", "frequency"),
-    Option(
-        "--focus",
-        "LOW,HIGH",
-        "use the sound speed in this range that fits best; with a body, the body's",
-        "speed",
-    ),
+)
+FOCUS = Option(
+    "--focus",
+    "LOW,HIGH",
+    "use the sound speed in this range that fits best; with a body, the body's",
+    "speed",
 )
 
 

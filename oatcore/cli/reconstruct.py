@@ -4,15 +4,19 @@ import argparse
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
-from oatcore import __version__, preparation
+from oatcore import __version__
 from oatcore._notices import on_fit
+from oatcore._recording import Frames
 from oatcore.cli import _options
+from oatcore.cli._preparing import prepared
 from oatcore.cli._termination import terminating_cleanly
 from oatcore.errors import InputError
 from oatcore.focus import sweep_sound_speed
@@ -29,8 +33,11 @@ from oatcore.io import (
     read_series,
     store_volumes,
 )
-from oatcore.reconstruction import reconstruct
+from oatcore.reconstruction import reconstruct, within_range
 from oatcore.series import reconstruct_series
+
+# The relative difference up to which two scans agree on the sound speed.
+_SAME_FOCUS = 0.003
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,28 +52,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress bars")
     _options.add_group(parser, "reconstruction", _options.PLANNING + _options.SOLVING)
     _options.add_reading(parser)
-    _options.add_group(parser, "preparation, in this order", _options.PREPARING)
+    _options.add_group(parser, "preparation, in this order", (*_options.PREPARING, _options.FOCUS))
 
 
 def run(arguments: argparse.Namespace) -> None:
     started = time.monotonic()
     targets, stored = _targets(arguments), _read(arguments)
     shared = _options.keywords(arguments, _options.PLANNING) | {"progress": not arguments.quiet}
-    scans = _prepared(stored, arguments)
-    if arguments.focus:
-        scans = _focused(scans, arguments.focus, shared)
     settings = shared | _options.keywords(arguments, _options.SOLVING) | {"report": _say}
-    if len(scans) > 1 or "all" in (arguments.frame, arguments.wavelength):
-        size = _run_series(scans, settings, targets, arguments)
-    else:
-        size = _run_one(scans[0], settings, targets, arguments)
+    with ExitStack() as held:
+        unfinished = None
+        if len(stored) > 1 or "all" in (arguments.frame, arguments.wavelength):
+            unfinished = held.enter_context(Unfinished(targets, stored.shape, _say, _fingerprint(arguments)))
+        scans = prepared(stored, arguments)
+        if arguments.focus:
+            scans = _focused(scans, arguments.focus, shared)
+        if unfinished is None:
+            size = _run_one(scans[0], settings, targets, arguments)
+        else:
+            size = _run_series(scans, settings, unfinished, arguments)
+            size += ", of which a picture shows the first" * (_write_picture in targets.values())
     print(f"Wrote {', '.join(arguments.output)}: {size}, in {time.monotonic() - started:.1f} s.")
 
 
 def _read(arguments: argparse.Namespace) -> Series:
     """With ``--focus``, the middle of its range stands in for the speed that it will find."""
     overrides = _options.overrides(arguments)
-    overrides |= {axis: overrides[axis] or 0 for axis in ("frame", "wavelength")}
+    if overrides["frame"] is None:
+        overrides["frame"] = "all" if arguments.skip_frames else 0
+    overrides["wavelength"] = overrides["wavelength"] or 0
     if not arguments.focus:
         return read_series(arguments.scan, **overrides)
     middle, name = sum(arguments.focus) / 2, "body_speed"
@@ -96,9 +110,8 @@ def _run_one(
 
 
 def _run_series(
-    scans: Series, settings: dict[str, Any], targets: dict[Path, Writer], arguments: argparse.Namespace
+    scans: Series, settings: dict[str, Any], unfinished: Unfinished, arguments: argparse.Namespace
 ) -> str:
-    unfinished = Unfinished(targets, scans.shape, _say, _fingerprint(arguments))
     size = f"{len(scans.frames)} frame(s) x {len(scans.wavelengths)} wavelength(s)"
     fit: list[str] = []
     _say(f"Series: {size}. The notes are the first image's, with whatever later ones add.")
@@ -122,38 +135,35 @@ def _run_series(
             )
         raise
     print(*fit, sep="\n")
-    return size + ", of which a picture shows the first" * (_write_picture in targets.values())
-
-
-def _prepared(stored: Series, arguments: argparse.Namespace) -> Series:
-    def windowed(scan: Scan) -> Scan:
-        return preparation.time_window(scan, *arguments.window) if arguments.window else scan
-
-    # One projector serves all, so a channel that is bad in any scan is dropped from every one.
-    bad: set[int] = set()
-    for each in stored if "bad" in arguments.drop else ():
-        bad.update(preparation.bad_channels(windowed(each)).tolist())
-
-    def prepared(scan: Scan) -> Scan:
-        scan = preparation.drop_channels(windowed(scan), sorted(bad))
-        if arguments.remove_baseline or arguments.baseline_degree is not None:
-            degree = {} if arguments.baseline_degree is None else {"degree": arguments.baseline_degree}
-            scan = preparation.remove_baseline(scan, **degree)
-        return preparation.band_pass(scan, *arguments.band) if arguments.band else scan
-
-    return stored.map(prepared)
+    return size
 
 
 def _focused(scans: Series, speeds: tuple[float, float], options: dict[str, Any]) -> Series:
-    """All at the speed that the first scan fits best."""
-    found = sweep_sound_speed(scans[0], *speeds, **options).scan
+    """All at the speed that the first sound scan fits best. The one least like it is a check on that."""
+    sound = Frames(scans).sound.tolist() or [0]
+    first = scans[sound[0]]
+    sweep = sweep_sound_speed(first, *speeds, **options)
+    found, said = sweep.scan, [sweep.scan.notes[-1]]
+    if len(sound) > 1:
+        other = scans[min(sound[1:], key=lambda index: _likeness(first, scans[index]))]
+        best = sweep_sound_speed(other, *speeds, **options).best
+        if abs(best - sweep.best) > _SAME_FOCUS * best:
+            said.append(
+                f"That focus was found on frame {first.frame or 0} and serves all, but is unsure: the scan "
+                f"least like it, in frame {other.frame or 0}, fits best at {best:g} m/s. Run them apart, "
+                "with --frame or --wavelength."
+            )
 
     def focused(scan: Scan) -> Scan:
         # The middle of the range only stood in for the file's speed, which is not worth a note.
         notes = [note for note in scan.notes if "given sound speed" not in note]
-        return replace(scan, scanner=found.scanner, notes=(*notes, found.notes[-1]))
+        return replace(scan, scanner=found.scanner, notes=(*notes, *said))
 
     return scans.map(focused)
+
+
+def _likeness(first: Scan, second: Scan) -> float:
+    return float(np.corrcoef(*(within_range(scan)[0].signals.ravel() for scan in (first, second)))[0, 1])
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:

@@ -1,13 +1,15 @@
 """Writing a series as it is made, so that an interrupted run keeps its finished volumes."""
 
+import glob
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from oatcore._support import checks
 from oatcore._support.keeping import is_sealed, set_aside
@@ -15,7 +17,7 @@ from oatcore.errors import InputError
 from oatcore.io._formats.volumes import Stack, write_npz
 from oatcore.io._reading_volumes import read_volume
 from oatcore.io._targets import checked_target
-from oatcore.io._writing import WRITERS, Report, Writer, store_volumes, warn
+from oatcore.io._writing import WRITERS, Report, Writer, check_limits, store_volumes, warn
 from oatcore.io.volume import Volume
 
 
@@ -36,14 +38,19 @@ def write_series(volumes: Iterable[Volume], path: str | PathLike[str], shape: tu
     Raises
     ------
     InputError
-        If the volumes' number or axes do not fit, or the path cannot be written.
+        If the volumes' number or axes do not fit the shape or the format, the path cannot be written, or
+        another run is writing it.
     """
     target, suffix = checked_target(path, WRITERS)
-    Unfinished({target: WRITERS[suffix]}, shape, warn).finish(volumes)
+    with Unfinished({target: WRITERS[suffix]}, shape, warn) as unfinished:
+        unfinished.finish(volumes)
 
 
 class Unfinished(Sequence[Volume]):
-    """The volumes of a series that are on the disk. A run with the same ``fingerprint`` takes them over."""
+    """The volumes of a series that are on the disk. A run with the same ``fingerprint`` takes them over.
+
+    It is a context, within which no other run may write the same targets.
+    """
 
     def __init__(
         self, targets: Mapping[Path, Writer], shape: tuple[int, int], report: Report, fingerprint: str = ""
@@ -51,15 +58,32 @@ class Unfinished(Sequence[Volume]):
         if np.shape(shape) != (2,):
             raise InputError(f"a series' shape is its numbers of frames and of wavelengths, not {shape!r}")
         self._shape = tuple(checks.count("a number of frames or wavelengths", n) for n in shape)
+        check_limits(targets, self._shape)
         self._targets, self._report, self._count = targets, report, 0
         first = next(iter(targets))
         self.folder = first.with_name(f"{first.name}.unfinished")
         self._label, self._fingerprint = self.folder / "run.txt", fingerprint.encode()
-        if fingerprint and self._label.is_file() and self._label.read_bytes() == self._fingerprint:
-            while self._count < math.prod(shape) and is_sealed(self._path(self._count), "image"):
-                self._count += 1
-        elif self.folder.exists():
-            report(f"{self.folder.name} is of another run, so it is kept as {set_aside(self.folder)}.")
+
+    def __enter__(self) -> Self:
+        with ExitStack() as held:
+            for target in self._targets:
+                held.enter_context(_reserved(target))
+            if self._fingerprint and self._label.is_file() and self._label.read_bytes() == self._fingerprint:
+                while self._count < math.prod(self._shape) and is_sealed(self._path(self._count), "image"):
+                    self._count += 1
+                # With all there, the run was killed as it wrote the targets, and left their scratch files.
+                for target in self._targets if self._count == math.prod(self._shape) else ():
+                    for scratch in target.parent.glob(f".{glob.escape(target.name)}.????????.partial"):
+                        scratch.unlink()
+            elif self.folder.exists():
+                self._report(
+                    f"{self.folder.name} is of another run, so it is kept as {set_aside(self.folder)}."
+                )
+            self._held = held.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
 
     def finish(self, volumes: Iterable[Volume]) -> None:
         """Add the volumes that are still missing, write the targets, and clear the folder away."""
@@ -71,6 +95,7 @@ class Unfinished(Sequence[Volume]):
             ):
                 raise InputError(f"volume {self._count} is not one of {total} on the same axes")
             if not self._count:
+                check_limits(self._targets, self._shape, [volume.x, volume.y, volume.z])
                 self.folder.mkdir(0o700, exist_ok=True)
                 self._label.write_bytes(self._fingerprint)
             store_volumes(Stack([volume]), {self._path(self._count): write_npz}, self._report)
@@ -78,7 +103,8 @@ class Unfinished(Sequence[Volume]):
         if self._count < total:
             raise InputError(f"the series has {self._count} volumes, but its shape needs {total}")
         store_volumes(Stack(self, self._shape), self._targets, self._report)
-        for path in (*map(self._path, range(total)), self._label):
+        # A run that was killed leaves its scratch file.
+        for path in (*map(self._path, range(total)), self._label, *self.folder.glob(".frame-*.partial")):
             path.unlink()
         # Whatever someone else has put there stays.
         with suppress(OSError):
@@ -93,3 +119,21 @@ class Unfinished(Sequence[Volume]):
     def _path(self, number: int) -> Path:
         frame, wavelength = divmod(number, self._shape[1])
         return self.folder / f"frame-{frame:05d}-wavelength-{wavelength}.npz"
+
+
+@contextmanager
+def _reserved(target: Path) -> Iterator[None]:
+    """The system frees the lock of a run that is killed, so a lock's file that stays behind stops no one."""
+    path = target.with_name(f".{target.name}.lock")
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another run is writing {target}: wait for it, or choose another name") from None
+    try:
+        yield
+    finally:
+        # Windows does not remove an open file, and there filelock removes it afterwards.
+        with suppress(OSError):
+            path.unlink()
+        lock.release()

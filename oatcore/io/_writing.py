@@ -1,13 +1,16 @@
 """Writing scans and volumes, whole or not at all, and over nothing but our own unchanged output."""
 
+import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
+from numpy.typing import NDArray
+
 from oatcore._support.keeping import keeping_paths
 from oatcore.io._formats.ipasc import write_ipasc
-from oatcore.io._formats.nifti import write_nifti
+from oatcore.io._formats.nifti import check_nifti, frame_interval, write_nifti
 from oatcore.io._formats.plain import write_plain
 from oatcore.io._formats.volumes import Stack, write_hdf5, write_npz
 from oatcore.io._targets import checked_target
@@ -82,6 +85,14 @@ def store_scan(scan: Scan, path: str | PathLike[str], kind: str, report: Report)
         (write_plain if suffix == ".npz" else write_ipasc)(scan, scratch)
 
 
+def check_limits(
+    targets: Mapping[Path, Writer], counts: tuple[int, ...], axes: Sequence[NDArray] = ()
+) -> None:
+    """Refuse, before the work, a series or an image's x, y and z that one of the formats cannot hold."""
+    if write_nifti in targets.values():
+        check_nifti(dict(zip("xyz", axes, strict=False)), counts)
+
+
 def store_volumes(stack: Stack, targets: Mapping[Path, Writer], report: Report) -> None:
     """No file is replaced until all have been written."""
     with keeping_paths(list(targets), "image", report) as scratches:
@@ -91,6 +102,10 @@ def store_volumes(stack: Stack, targets: Mapping[Path, Writer], report: Report) 
             except OSError as error:
                 error.filename = error.filename or str(target)
                 raise
+    if write_nifti in targets.values() and math.isnan(frame_interval(stack) or 0):
+        report(
+            "The frames' timestamps are uneven, so NIfTI's header has no time step. Each volume has its time."
+        )
 
 
 def warn(sentence: str) -> None:

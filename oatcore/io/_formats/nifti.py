@@ -15,21 +15,41 @@ from oatcore.io._formats.volumes import VERSION_KEY, VOLUME_VERSION, Stack
 LONGEST_AXIS = 2**15 - 1
 
 
-def write_nifti(stack: Stack, path: Path) -> None:
-    import nibabel
-
-    # Most programs take the affine as millimetres, whatever the header says.
-    affine, header = _affine(stack.axes, 1e3), nibabel.Nifti1Header()
-    shape = stack.first.image.shape + tuple(n for n in stack.counts if n > 1)
-    if max(shape) > LONGEST_AXIS:
+def check_nifti(axes: dict[str, NDArray[np.float64]], counts: tuple[int, ...]) -> None:
+    """Refuse what the format cannot hold. The axes may be left out while they are unknown."""
+    if max([*map(len, axes.values()), *counts], default=0) > LONGEST_AXIS:
         raise InputError(
             f"NIfTI holds at most {LONGEST_AXIS} values along an axis: write .npz or .h5 instead"
         )
+    for name, axis in axes.items():
+        steps = np.diff(axis)
+        if len(steps) and not (steps.mean() and np.allclose(steps, steps.mean(), rtol=1e-4, atol=0)):
+            raise InputError(f"NIfTI needs evenly spaced axes, and {name} is not: write .npz or .h5 instead")
+
+
+def frame_interval(stack: Stack) -> float | None:
+    """In seconds; None if the frames have no times, and NaN if one is a tenth of a step off the beat."""
+    if not stack.counts or stack.counts[0] < 2 or np.isnan(times := stack.numbers("time")[:, 0]).all():
+        return None
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    return step if (np.abs(times - times[0] - step * np.arange(len(times))) < step / 10).all() else np.nan
+
+
+def write_nifti(stack: Stack, path: Path) -> None:
+    import nibabel
+
+    check_nifti(stack.axes, stack.counts)
+    # Most programs take the affine as millimetres, whatever the header says.
+    affine, header = _affine(stack.axes, 1e3), nibabel.Nifti1Header()
+    shape = stack.first.image.shape + tuple(n for n in stack.counts if n > 1)
     header.set_data_dtype(stack.dtype)
     header.set_data_shape(shape)
     header.set_qform(affine, code="scanner")
     header.set_sform(affine, code="scanner")
     header.set_xyzt_units("mm")
+    if (step := frame_interval(stack)) and step > 0:
+        header.set_xyzt_units("mm", "sec")
+        header["pixdim"][4] = step
     if len(shape) == 5:
         header.set_intent("vector", name="wavelengths")
     # The header's affine is only float32, so the exact axes go with the settings.
@@ -79,9 +99,6 @@ def read_nifti(path: Path) -> tuple[Variable, dict[str, Any]]:
 
 def _affine(axes: dict[str, NDArray[np.float64]], per_metre: float) -> NDArray[np.float64]:
     steps = {name: (a[-1] - a[0]) / (len(a) - 1) for name, a in axes.items() if len(a) > 1}
-    for name, step in steps.items():
-        if not step or not np.allclose(np.diff(axes[name]), step, rtol=1e-4, atol=0):
-            raise InputError(f"NIfTI needs evenly spaced axes, and {name} is not: write .npz or .h5 instead")
     # A single plane is given the thickness of its finest step, since viewers cannot show none.
     thickness = min(map(abs, steps.values()), default=1e-3)
     affine = np.diag([*(steps.get(name, thickness) * per_metre for name in axes), 1.0])

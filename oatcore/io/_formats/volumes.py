@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +40,13 @@ class Stack:
     def _survey(self) -> list[tuple[np.dtype, float, dict[str, Any]]]:
         def own(volume: Volume) -> dict[str, Any]:
             """All that differs from the first volume's record."""
+            first = self.first.settings
             settings = {
-                k: v for k, v in volume.settings.items() if _json(v) != _json(self.first.settings.get(k))
+                k: v for k, v in volume.settings.items() if k not in first or _json(v) != _json(first[k])
             }
             notes = {i: note for i, note in enumerate(volume.notes) if (note,) != self.first.notes[i : i + 1]}
-            return {"settings": settings, "notes": notes, "note_count": len(volume.notes)}
+            absent = [key for key in first if key not in volume.settings]
+            return {"settings": settings, "absent": absent, "notes": notes, "note_count": len(volume.notes)}
 
         return [
             (v.image.dtype, np.nan if v.residual is None else float(v.residual), own(v)) for v in self.volumes
@@ -61,6 +64,11 @@ class Stack:
     def axes(self) -> dict[str, NDArray[np.float64]]:
         return {name: getattr(self.first, name) for name in "xyz"}
 
+    def numbers(self, setting: str) -> NDArray[np.float64]:
+        """Each volume's value of a setting, or NaN."""
+        values = (_own_settings(self.first.settings, own).get(setting) for _, _, own in self._survey)
+        return np.reshape([float(v) if isinstance(v, Real) else np.nan for v in values], self.counts)
+
     @property
     def record(self) -> dict[str, Any]:
         """All but the image and its axes, as numbers and JSON text."""
@@ -71,10 +79,9 @@ class Stack:
             "notes": _json(self.first.notes),
         }
         if self.counts:
-            each = [self.first.settings | own["settings"] for _, _, own in self._survey]
             record["differences"] = _json([own for _, _, own in self._survey])
-            lengths = [settings.get("wavelength") or np.nan for settings in each[: self.counts[1]]]
-            record["wavelengths"] = np.array(lengths, dtype=np.float64)
+            record["wavelengths"], times = self.numbers("wavelength")[0], self.numbers("time")
+            record |= {} if np.isnan(times).all() else {"times": times}
         return record
 
 
@@ -98,7 +105,9 @@ def write_hdf5(stack: Stack, path: Path) -> None:
     with writing_hdf5(path) as file:
         for key, value in stack.record.items():
             # An attribute may not exceed 64 kB.
-            (file if key in ("residual", "wavelengths") and stack.counts else file.attrs)[key] = value
+            (file if key in ("residual", "wavelengths", "times") and stack.counts else file.attrs)[key] = (
+                value
+            )
         kind, space = h5py.h5t.py_create(stack.dtype), h5py.h5s.create_simple(stack.shape)
         image = h5py.Dataset(h5py.h5d.create(file.id, b"image", kind, space, early))
         for dimension, name in zip(
@@ -136,13 +145,20 @@ def member_of(record: dict[str, Any], index: tuple[int, ...], counts: tuple[int,
     settings, notes = json.loads(record.get("settings", "{}")), json.loads(record.get("notes", "[]"))
     if "differences" in record:
         own = json.loads(record["differences"])[np.ravel_multi_index(index, counts)]
-        settings |= own["settings"]
-        notes = [own["notes"].get(str(i)) or notes[i] for i in range(own["note_count"])]
+        settings, notes = (
+            _own_settings(settings, own),
+            {str(i): note for i, note in enumerate(notes)} | own["notes"],
+        )
+        notes = [notes[str(i)] for i in range(own["note_count"])]
     return {
         "residual": None if math.isnan(residual) else residual,
         "settings": dict(settings),
         "notes": notes,
     }
+
+
+def _own_settings(first: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in first.items() if key not in own.get("absent", ())} | own["settings"]
 
 
 def _json(value: Any) -> str:
