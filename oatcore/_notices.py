@@ -59,7 +59,7 @@ def on_angles(plan: Plan, signals: NDArray) -> list[str]:
     scanner, reach = plan.scanner, max(np.diff(plan.extent)[::2].max(), plan.spacing) / 2
     step = angular_step(scanner.positions - plan.grid.centre)
     sampled = scanner.sound_speed / (2 * reach * step)
-    frequencies, shares = shares_above(pulses(plan, signals), scanner.sampling_rate)
+    frequencies, shares = shares_above(signals, scanner.sampling_rate)
     beyond = float(np.interp(sampled, frequencies, shares))
     if beyond <= _MOST_ALIASED or reach * step <= plan.spacing:
         return []
@@ -132,21 +132,6 @@ def on_fit(volumes: Iterable[Volume]) -> list[str]:
             ends = (min(values), max(values))[: len(records)]
             sentences.append(sentence.format(" to ".join(f"{value:.4g}" for value in ends)))
     return sentences
-
-
-def pulses(plan: Plan, signals: NDArray) -> NDArray[np.float64]:
-    """The signals at the times when the volume is heard, without each channel's trend over those times."""
-    scanner, reach = plan.scanner, np.linalg.norm(np.diff(plan.extent)[::2]) / 2 + 2 * plan.spacing
-    distances = np.linalg.norm(scanner.positions - plan.grid.centre, axis=1)
-    paths = scanner.sound_speed * scanner.times
-    heard = (paths >= distances.min() - reach) & (paths <= distances.max() + reach)
-    return less_trend(signals[:, heard] if heard.sum() > 2 else signals)
-
-
-def less_trend(signals: NDArray) -> NDArray[np.float64]:
-    """Each channel without its best straight line, which explains little of a pressure pulse."""
-    lines = np.linalg.qr(np.vander(np.linspace(-1, 1, signals.shape[1]), 2))[0]
-    return signals - signals @ lines @ lines.T
 
 
 def _grain(plan: Plan, image: NDArray) -> float:

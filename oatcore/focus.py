@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tqdm import tqdm
 
-from oatcore import _notices
+from oatcore import _notices, _recording
 from oatcore._methods import METHODS
 from oatcore._plan import Plan, planned
 from oatcore._support import checks
@@ -170,7 +170,8 @@ def sweep_sound_speed(
 def _coarsened(scan: Scan, plan: Plan) -> tuple[Scan, Plan]:
     """The lower half of the signals' energy, with only the samples and the grid that it needs."""
     scanner, box = scan.scanner, np.reshape(plan.extent, (3, 2))
-    frequencies, shares = _notices.shares_above(_notices.pulses(plan, scan.signals), scanner.sampling_rate)
+    wanted = _recording.wanted_part(scan, plan.extent)
+    frequencies, shares = _notices.shares_above(wanted, scanner.sampling_rate)
     coarsest = np.ptp(box, axis=1).max() / _FEWEST_STEPS
     if plan.model.fixed_basis is not None or coarsest <= 1.5 * plan.spacing or shares[0] <= 0.5:
         return scan, plan

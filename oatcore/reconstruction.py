@@ -2,21 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oatcore import _methods, _notices, _tissue_notes
+from oatcore import _methods, _notices, _recording, _tissue_notes
 from oatcore._plan import Plan, planned
 from oatcore._support import checks
 from oatcore._support.arrays import to_host
 from oatcore._version import __version__
 from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
-from oatcore.io import Scan, Volume, channel_faults
-from oatcore.preparation import remove_baseline, require_finite
+from oatcore.io import Scan, Volume
+from oatcore.preparation import require_finite
 from oatcore.projectors import Projector, model_of, tents
 from oatcore.solvers import choose_beta, coefficients_of
 
@@ -24,11 +23,6 @@ __all__ = ["METHODS", "Job", "data_residual", "reconstruct", "within_range"]
 
 # Each method's own settings, with their defaults.
 METHODS: dict[str, dict[str, Any]] = {name: method.defaults for name, method in _methods.METHODS.items()}
-# Of the backprojection of a baseline to that of the pulses. At this ratio, the baseline changed the image
-# after 50 iterations by about 5%.
-_HARMLESS_BASELINE = 0.004
-# Of the signals' norm: what is left without each channel's trend, if that held half of their energy.
-_SWAMPED = 0.5**0.5
 
 
 def reconstruct(
@@ -173,6 +167,8 @@ class Job:
             raise InputError(f"the method {self._name} has no x0, since it does not iterate")
         if self._hold_out is not None:
             self._hold_out = checks.count("the N of hold-out", self._hold_out, least=2)
+            if method.fits_model and "noise_std" not in method.defaults:
+                raise InputError(f"the method {self._name} has no noise_std, by which detectors are held out")
             if self._hold_out > scan.scanner.detectors:
                 raise InputError(
                     f"one detector in {self._hold_out} cannot be held out of {scan.scanner.detectors}"
@@ -188,12 +184,13 @@ class Job:
         self._choice: list[str] = []
         self._projector = projector = plan.projector(device)
         reason = f", since {plan.sums.reason}" if projector.device == "cpu" else ""
+        wanted = _recording.wanted_part(scan, plan.extent)
         self._notes = [
             *plan.notes,
             f"Device: {projector.device}. Symmetries detected: {projector.symmetries}. "
             f"Summing by {projector.method}{reason}.",
-            *_notices.on_grid(plan, self._first.signals),
-            *_notices.on_angles(plan, self._first.signals),
+            *_notices.on_grid(plan, wanted),
+            *_notices.on_angles(plan, wanted),
             *_notices.on_basis(plan),
         ]
         if method.fits_model:
@@ -229,8 +226,8 @@ class Job:
                 if report:
                     report(sentence)
 
-        for scan, said in zip(scaled, notes, strict=True):
-            faults = channel_faults.warnings(scan, partial(self._baseline_reaches_image, scan))
+        for scan, said in zip(scans, notes, strict=True):
+            faults = _recording.warnings(scan, plan.extent, projector, plan.method.fits_model)
             say(said, *scan.notes, *faults, *self._notes)
         if self._options.get("beta") == "auto":
             # One beta serves all, so that their images can be compared.
@@ -264,9 +261,9 @@ class Job:
             say(said, *_notices.on_image(plan, image, self._options.get("beta") == 0))
             say(said, *_notices.on_hold_out(test.get("held_out_residual")))
             image = image.astype(np.float32) if scale == 1 else scale * image.astype(np.float64)
-            light = {"wavelength": scan.wavelength} if scan.wavelength else {}
+            own = {k: v for k in ("wavelength", "frame", "time") if (v := getattr(scan, k)) is not None}
             residual = misfits.pop("residual")
-            volumes.append(Volume(image, x, y, z, residual, settings | light | misfits | test, tuple(said)))
+            volumes.append(Volume(image, x, y, z, residual, settings | own | misfits | test, tuple(said)))
         return volumes
 
     def _held_out(self, signals: NDArray, progress: bool) -> list[dict[str, Any]]:
@@ -280,14 +277,6 @@ class Job:
             misfits = _misfits(plan, projector, coefficients, measured, held)
             tests.append({"hold_out": self._hold_out} | {f"held_out_{k}": v for k, v in misfits.items()})
         return tests
-
-    def _baseline_reaches_image(self, scan: Scan) -> bool:
-        """A pulse has a mean of zero, so a model hardly sees an offset unless the record cuts a pulse off."""
-        if not self.plan.method.fits_model:
-            return True
-        pulses = remove_baseline(scan, 1).signals
-        seen = [np.linalg.norm(self._projector.backproject(part)) for part in (scan.signals - pulses, pulses)]
-        return bool(seen[0] > _HARMLESS_BASELINE * seen[1])
 
 
 def within_range(scan: Scan) -> tuple[Scan, float]:
@@ -315,7 +304,7 @@ def within_range(scan: Scan) -> tuple[Scan, float]:
         return scan, 1.0
     if not 1e-290 < peak < 1e290:
         raise InputError(f"the signals reach {peak:.3g}, which is out of range: scale them to a usual unit")
-    return replace(scan, signals=scan.signals.astype(np.float64) / peak), peak
+    return replace(scan, signals=scan.signals.astype(np.float64) / peak, unfiltered=None), peak
 
 
 def data_residual(projector: Projector, coefficients: NDArray, signals: NDArray) -> float:
@@ -344,9 +333,18 @@ def _misfits(
     """The residual of some detectors; and, where a baseline swamps it, that of the rest of their signals."""
     left, measured = (each[detectors] for each in _left_over(projector, coefficients, signals))
     misfits = {"residual": _share(left, measured)}
-    if _share(_notices.less_trend(measured), measured) < _SWAMPED and measured.any():
-        misfits["residual_without_baseline"] = _share(*(_notices.pulses(plan, u) for u in (left, measured)))
+    if _recording.has_baseline(measured):
+        misfits["residual_without_baseline"] = _share(*(_pulses(plan, u) for u in (left, measured)))
     return misfits
+
+
+def _pulses(plan: Plan, signals: NDArray) -> NDArray[np.float64]:
+    """The signals at the times when the volume is heard, without each channel's trend over those times."""
+    scanner, reach = plan.scanner, np.linalg.norm(np.diff(plan.extent)[::2]) / 2 + 2 * plan.spacing
+    distances = np.linalg.norm(scanner.positions - plan.grid.centre, axis=1)
+    paths = scanner.sound_speed * scanner.times
+    heard = (paths >= distances.min() - reach) & (paths <= distances.max() + reach)
+    return _recording.minus_polynomial(signals[:, heard] if heard.sum() > 2 else signals, 1)
 
 
 def _left_over(projector: Projector, coefficients: NDArray, signals: NDArray) -> tuple[NDArray, NDArray]:
