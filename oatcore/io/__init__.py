@@ -25,7 +25,7 @@ from oatcore.io._resolve.responses import gaussian_from  # noqa: F401
 from oatcore.io._targets import checked_target  # noqa: F401
 from oatcore.io._unfinished import Unfinished  # noqa: F401
 from oatcore.io._words import read_value  # noqa: F401
-from oatcore.io._writing import SCAN_SUFFIXES, WRITERS, Writer, store_scan, store_volumes  # noqa: F401
+from oatcore.io._writing import SCAN_SUFFIXES, WRITERS, Writer, check_limits, store_scan, store_volumes  # noqa: F401
 
 __all__ = [
     "Scan",

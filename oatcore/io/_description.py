@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from oatcore import _recording
 from oatcore.eir import EIR, BandPass, GaussianEIR, SampledEIR, _Series
 from oatcore.faces import Faces
-from oatcore.io import _channels, _units
+from oatcore.io import _units
 from oatcore.io._resolve import account
 from oatcore.io._resolve.recipe import recipe_for
 from oatcore.io._resolve.request import Request
@@ -36,7 +37,7 @@ def describe_scan(path: str | PathLike[str], **overrides: Any) -> str:
     InputError
         If the file cannot be opened at all.
     """
-    return described(path, overrides, _channels.warnings)
+    return described(path, overrides, _recording.warnings)
 
 
 def described(

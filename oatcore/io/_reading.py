@@ -11,7 +11,6 @@ import numpy as np
 from oatcore.eir import EIR
 from oatcore.errors import InputError
 from oatcore.io._formats.ipasc import natural_order
-from oatcore.io._reading_volumes import read_volume  # noqa: F401
 from oatcore.io._resolve import responses
 from oatcore.io._resolve.binding import Layout
 from oatcore.io._resolve.recipe import recipe_for

@@ -7,7 +7,7 @@ from oatcore.io import _units
 # Columns that say whose the rows are. A channel outranks an element, and that a mere number.
 LABELS = ("wavelength", "frame", "view", "channel", "element", "number")
 # A heading has the first meaning that one of its words has: "channel gain" is a gain.
-_MEANINGS = {
+MEANINGS = {
     "uncertainty": "error err std sd sigma tolerance uncertainty",
     "gains": "gain gains sensitivity sensitivities",
     "delays": "delay delays",
@@ -22,18 +22,19 @@ _MEANINGS = {
     "view": "view",
     "channel": "channel chan ch",
     "element": "element el detector det sensor transducer",
-    "number": "index idx no nr num number id unnamed row sample samples shot pulse n i k",
+    "number": "index idx no nr num number id unnamed row sample samples shot pulse",
 }
 
 
 def words_of(text: str) -> tuple[str, ...]:
-    spaced = re.sub(r"(?<=[a-z])(?=[XYZ]\b|[A-Z][a-z])", " ", text).lower().replace("%", " percent ")
+    spaced = re.sub(r"(?<=[a-z])(?=(?:[XYZ]|DB)\b|[A-Z][a-z])", " ", text).lower().replace("%", " percent ")
     return tuple(re.findall(r"[a-z]+", re.sub(r"(?<=[(\[/_ ])in(?=[)\]\s]*$)", "inch", spaced)))
 
 
 def meanings_of(heading: str) -> list[str]:
-    words = set(words_of(heading))
-    return [meaning for meaning, known in _MEANINGS.items() if words & set(known.split())]
+    # Neither "h(t)" nor "S (mV/Pa)" is a time.
+    words = set(words_of(re.sub(r"\(t\)|^\s*[Ss]\b", "", heading)))
+    return [meaning for meaning, known in MEANINGS.items() if words & set(known.split())]
 
 
 def wavelengths_in(title: str) -> list[float]:

@@ -78,7 +78,8 @@ class Table:
         meaning = next(iter(headings.meanings_of(self.heading(column))), "")
         if meaning not in (*headings.LABELS, "times"):
             return meaning
-        is_value = self.has_unit(column, "length") or np.mean(self.values[:, column] % 1 == 0) < 0.5
+        values = self.values[:, column]
+        is_value = self.has_unit(column, "length") or np.mean(values % 1 == 0) < 0.5 or (values < 0).any()
         return (
             "" if self.numbers(column) or (is_value and meaning not in ("wavelength", "times")) else meaning
         )

@@ -23,6 +23,8 @@ _CELL = re.compile(
 )
 # Such as 1,234.5, 1.234,5 or 1 234, whose marks cannot be mistaken for each other.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?=([., ']))(?:(?:\1\d{3})+(?!\1)[.,]\d+|(?:[ ']\d{3})+)")
+# As accounts write them: (1.5) and 1.5-.
+_NEGATIVE = re.compile(r"^\((\d[\d.,]*)\)$|^(\d[\d.,]*)-$")
 _GAP = re.compile(r"|-+|\?|n/?a|null|none|#[A-Z/0]+[!?]|#N/A", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?!#[A-Z/0]+[!?]|#N/A)(?:#|%|//)+")
 
@@ -55,25 +57,44 @@ def read_table(path: Path, *, pairs: bool | None = False) -> Table:
     columns = max(patterns, key=lambda pattern: patterns[pattern] * len(pattern))
     above, heads, data = _parted(path, rows, columns)
     title = " ".join(row.text for row in above if row not in heads or len(columns) == 1)
-    if len(data) <= 4 and len(columns) > max(len(data), 4 if len(data) > 1 else 1) and not heads:
-        columns = columns[data[0].text.count("nm") == 1 == data[0].cell(columns[0]).count("nm") :]
-        cells = [[row.cell(column) for column in columns] for row in data]
-        names = [" ".join(row.cells[: columns[0]]) for row in data]
-        numbers = [[row.line] * len(columns) for row in data]
-        table = _table(path, np.transpose(cells), np.transpose(numbers), names)
-        return replace(table, title=title, is_turned=True)
+    names = _names(heads, data, columns)
+    if len(data) <= 4 and len(columns) > max(len(data), 4 if len(data) > 1 else 1) and not any(names):
+        return replace(_turned(path, data, columns), title=title)
+    found = {c: (names[c], [row.cell(c) for row in data]) for c in columns}
+    found |= {
+        c: more for c, name in enumerate(names) if c not in columns and (more := _text(path, data, c, name))
+    }
+    cells = np.transpose([texts for _, texts in found.values()])
+    table = _table(path, cells, np.array([[row.line] for row in data]), [name for name, _ in found.values()])
+    return replace(table, title=title, places=tuple(found), numeric=len(columns))
+
+
+def _names(heads: list[_Row], data: list[_Row], columns: tuple[int, ...]) -> list[str]:
+    """The heading of each column, of text or of numbers."""
     # R and pandas may leave out the heading of the column of row names.
     aligned = [[""] * (columns[-1] + 1 - len(row.cells)) + row.cells for row in heads]
-    width = max(map(len, [data[0].cells, *aligned]))
-    names = [" ".join(each[c] for each in aligned if c < len(each)) for c in range(width)]
+    width = len(data[0].cells)
+    names = [
+        " ".join(each[c] for each in aligned if c < len(each))
+        for c in range(max([width, columns[-1] + 1, *map(len, aligned)]))
+    ]
     if (digits := [name for name in names if name.isdecimal()]) == [*map(str, range(len(digits)))]:
         # These are what pandas calls columns that have no names.
         names = ["" if name in digits else name for name in names]
-    found = {c: (names[c], [row.cell(c) for row in data]) for c in columns}
-    found |= {c: more for c in range(width) if c not in columns and (more := _text(path, data, c, names[c]))}
-    names, texts = zip(*found.values(), strict=True)  # type: ignore[assignment]
-    table = _table(path, np.transpose(texts), np.array([[row.line] * len(found) for row in data]), names)
-    return replace(table, title=title, places=tuple(found), numeric=len(columns))
+    # Between spaces, "frame pulse energy" heads two columns. But "x y z" heads three, even if one is empty.
+    is_spaced = width > max(1, columns[-1]) and not any(re.search(r"[,;|\t]", row.text) for row in heads)
+    meanings = set(headings.meanings_of(" ".join(names[width - 1 : -1]))) - set(headings.LABELS)
+    if is_spaced and not meanings and not all(row.cell(width - 1).isdecimal() for row in data):
+        return [*names[: width - 1], " ".join(names[width - 1 :])]
+    return names
+
+
+def _turned(path: Path, rows: list[_Row], columns: tuple[int, ...]) -> Table:
+    # A row may begin with its wavelength.
+    first = columns[rows[0].text.count("nm") == 1 == rows[0].cell(columns[0]).count("nm")]
+    cells = np.array([[row.cell(column) for row in rows] for column in columns if column >= first])
+    names = [" ".join(row.cells[:first]) for row in rows]
+    return replace(_table(path, cells, np.array([row.line for row in rows]), names), is_turned=True)
 
 
 def _decoded(path: Path) -> str:
@@ -136,10 +157,10 @@ def _commas_part(rows: list[_Row], pairs: bool | None) -> bool:
         is_name = [len(cell.split()) < 4 and bool(headings.meanings_of(cell)) for cell in head.cells]
         if ", " not in head.text or all(is_name) or all(map(headings.numbers_in, head.cells)):
             return True
-    counts = [float(row.cells[0]) for row in data[-20:] if re.fullmatch(r"[+-]?\d+", row.cells[0])]
-    steps = np.diff(counts)
-    is_counted = len(steps) > 1 and (steps == steps[0]).all() and steps[0] > 0
-    is_counted = is_counted and (counts[0] <= 1 or len(counts) > 8)
+    counts = [int(row.cells[0]) for row in data if re.fullmatch(r"[+-]?\d+", row.cells[0])]
+    steps = {*np.diff(counts[-20:])} if sorted(counts) == counts else {*np.diff(sorted(counts))}
+    is_counted = len(counts) > 2 and len(steps) == 1 and 0 not in steps
+    is_counted = is_counted and (len(counts) > 8 or counts[0] == min(counts) <= 1)
     is_named = head and len(head.cells) == 1 and headings.meanings_of(head.text)
     if pairs is None and not is_named and all(len(row.numeric) == 2 for row in data):
         raise InputError(
@@ -164,6 +185,7 @@ def _row(number: int, line: str, delimiter: str) -> _Row:
         cells.pop()
     if len(cells) > 1 or '"' in text:
         cells = [_ungrouped(cell) for cell in cells]
+    cells = [_NEGATIVE.sub(r"-\1\2", cell) for cell in cells]
     numeric = () if comment else tuple(i for i, cell in enumerate(cells) if _CELL.fullmatch(cell))
     return _Row(number, line, cells, numeric, width)
 
@@ -180,7 +202,10 @@ def _parted(path: Path, rows: list[_Row], columns: tuple[int, ...]) -> tuple[lis
     if above and len((last := above[-1]).cells) == width and last.numeric and 0 not in last.numeric:
         # Such as "frame,700,800", or ",0,1,2" from pandas.
         is_whole = all(_parts(last.cells[i])[0].isdecimal() for i in last.numeric)
-        heads = heads or [last] * (is_whole and not re.search(r"\d|^n/?a$|^#", last.cells[0].lower()))
+        is_named = not re.search(r"\d|^n/?a$|^#", last.cells[0].lower())
+        heads += [last] * (
+            is_whole and is_named and (not heads or last.text.count("nm") > whole[0].text.count("nm"))
+        )
     data, start = [], max((row.line for row in heads), default=0)
     for row in rows:
         is_inside = whole[0].line < row.line < whole[-1].line
@@ -210,9 +235,11 @@ def _numbers_the_columns(first: _Row, others: list[_Row]) -> bool:
         return True
     count = len(first.cells)
     orders = [[str(base + i) for i in range(count)] for base in (0, 1)]
-    counts = first.cells == orders[0] or (count > 4 and set(first.cells) in map(set, orders))
+    counts = first.cells == orders[0] or (
+        count > 4 and len(others) > 3 and set(first.cells) in map(set, orders)
+    )
     # Below a heading, whole numbers have decimal points, or there are none.
-    has_point = any(re.search(r"[.,]0$|[.,]\d+e", cell) for cell in cells)
+    has_point = any(re.search(r"[.,]0$", cell) for cell in cells)
     return counts and (has_point or (count > 2 and not any(re.fullmatch(r"[+-]?\d+", c) for c in cells)))
 
 
@@ -244,7 +271,7 @@ def _text(path: Path, rows: list[_Row], column: int, heading: str) -> tuple[str,
 
 def _table(path: Path, cells: np.ndarray, lines: np.ndarray, names: list[str]) -> Table:
     """From the text of each cell, and its line. A gap becomes NaN."""
-    parts = [_parts(cell) for cell in cells.ravel().tolist()]
+    parts, lines = [_parts(cell) for cell in cells.ravel().tolist()], np.broadcast_to(lines, cells.shape)
     numbers, units = (np.reshape(each, cells.shape) for each in zip(*parts, strict=True))
     point, comma = (np.strings.find(numbers, mark) >= 0 for mark in ".,")
     if point.any() and comma.any():

@@ -4,6 +4,7 @@ A label decides by its value. Rows or columns without one are taken in order, if
 """
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,7 +38,7 @@ class Layout:
 class Bound:
     """Values along named axes, and the same along all others. NaN stands where the table had none."""
 
-    values: NDArray[np.float64]
+    values: NDArray
     axes: tuple[str, ...]
     elements: int
     # For the user: what was bound to what, and where the file lacks numbers.
@@ -48,9 +49,16 @@ class Bound:
     def is_by_channel(self) -> bool:
         return bool({"channel", *_PARTS_OF_CHANNELS} & set(self.axes))
 
-    def at(self, channel: Any = 0, **index: Any) -> NDArray[np.float64]:
+    def at(self, channel: Any = 0, **index: Any) -> NDArray:
         index |= {"channel": channel, "view": channel // self.elements, "element": channel % self.elements}
         return self.values[tuple(index[axis] for axis in self.axes if axis != "sample")]
+
+    def rows(self, channels: NDArray[np.intp]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+        """The rows of samples that these channels have, each once, and which is each channel's."""
+        shape = self.values.shape[: len(self.axes) - ("sample" in self.axes)]
+        numbers = np.arange(math.prod(shape)).reshape(shape)
+        used, index = np.unique(replace(self, values=numbers).at(channels), return_inverse=True)
+        return self.values.reshape(numbers.size, -1)[used], index * np.ones_like(channels)
 
 
 def bind(layout: Layout, listing: Listing, *choices: str) -> Bound:
@@ -89,6 +97,8 @@ def bind(layout: Layout, listing: Listing, *choices: str) -> Bound:
 def _understood(labels: Labels, layout: Layout, allowed: set[str]) -> Labels:
     """With the axis that the numbers themselves show."""
     numbers, table = labels.numbers, layout.detectors
+    if labels.axis == "frame" and layout.counts.get("frame") == 1 < layout.counts["view"]:
+        return replace(labels, axis="view")
     if labels.axis == "number" and allowed & {"wavelength", "sample"}:
         # As in "E700".
         is_light = ((numbers >= 200) & (numbers <= 2000)).all() and 1 not in np.diff(np.sort(numbers))

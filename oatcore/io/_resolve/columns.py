@@ -13,6 +13,7 @@ from oatcore.io._resolve.listings import label_columns
 from oatcore.io._resolve.request import listed
 
 _AXES, _NORMALS = ("x", "y", "z"), ("nx", "ny", "nz")
+_LABELS = {"view": "view", "channel": "channel", "element": "number", "number": "number"}
 _NORMAL_WORDS = {"n", "normal", "orientation", "direction", "dir"}
 
 
@@ -21,10 +22,6 @@ def meanings_of(table: Table, given: str | Sequence[str] | None) -> list[str]:
     if given is not None:
         return _parsed(given, table)
     meanings = [_by_heading(table, column) for column in table.columns]
-    for axis, column in label_columns(table).items():
-        meanings[column] = {"channel": axis, "view": axis, "element": "number", "number": axis}.get(
-            axis, "skip"
-        )
     for name in (*_AXES, *_NORMALS):
         if meanings.count(name) > 1:
             raise _unclear(table, f"two columns are headed {name}")
@@ -32,9 +29,11 @@ def meanings_of(table: Table, given: str | Sequence[str] | None) -> list[str]:
     free = [column for column, meaning in enumerate(meanings) if meaning in ("", *_AXES)]
     if len(named) < 2 and "polar" in meanings:
         raise InputError("the table has polar coordinates: give the detectors' x, y and z instead")
-    if (number := _numbering(table, meanings, free, len(named))) is not None:
-        meanings[number] = "skip" if "number" in meanings else "number"
-        free.remove(number)
+    counting = _numbering(table, meanings, free, len(named))
+    free = [column for column in free if column not in counting]
+    meanings = ["skip" if column in counting else meaning for column, meaning in enumerate(meanings)]
+    for axis, column in label_columns(table, counting).items():
+        meanings[column] = _LABELS.get(axis, "skip")
     if len(named) == 2:
         for column in free:
             if not meanings[column] and table.values[:, column].any():
@@ -106,26 +105,26 @@ def _by_heading(table: Table, column: int) -> str:
     return "skip" if meaning or (words and table.is_empty(column)) else ""
 
 
-def _numbering(table: Table, meanings: list[str], free: list[int], named: int) -> int | None:
-    """The column that numbers the rows without being headed so."""
+def _numbering(table: Table, meanings: list[str], free: list[int], named: int) -> list[int]:
+    """The columns that number the rows without being headed so."""
     counting = [c for c in free if not meanings[c] and table.counts(c) and not table.has_unit(c, "length")]
     dense = [column for column in counting if table.is_dense(column)]
     if len(free) in (4, 7) and named < 2:
-        return next(iter(dense or [column for column in counting if column == free[0]]), None)
+        return (dense or [column for column in counting if column == free[0]])[:1]
     if named >= 2:
-        return next(iter(dense), None)
+        return dense if named == 3 else dense[:1]
     # Numbers with gaps stand out too, where the other columns hold fractions.
     dense = dense or (counting if (table.values[:, free] % 1).any() else [])
     if not dense:
-        return None
+        return []
     others = [column for column in free if column != dense[0]]
     if any(table.has_unit(column, "length") for column in others):
-        return dense[0]
+        return dense[:1]
     # Where nothing else tells the detectors apart, it is a line of them at whole steps.
     apart = len(np.unique(table.values[:, others], axis=0)) == len(table.values)
-    if apart and len(table.values) > 3 and not {"channel", "number"} & set(meanings):
+    if apart and len(table.values) > 3 and not label_columns(table):
         raise _unclear(table, f"{table.label(dense[0])!r} may be channel numbers or a coordinate")
-    return None
+    return []
 
 
 def _parsed(given: str | Sequence[str], table: Table) -> list[str]:

@@ -6,17 +6,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._recording import spans
 from oatcore.errors import InputError
 from oatcore.io import _units
 from oatcore.io._formats import headings, names
 from oatcore.io._formats.contents import Contents
 from oatcore.io._formats.inventory import Inventory
-from oatcore.io._formats.stored import Listing, real
+from oatcore.io._formats.stored import Labels, Listing, real
 from oatcore.io._formats.table import Table
 from oatcore.io._resolve import listings
 from oatcore.io._resolve.binding import Bound, Layout, bind
 from oatcore.io._resolve.request import Request, naming
 
+_HEADINGS = {"gains": "gain", "delays": "delay", "energies": "energy"}
 # A pulse is one frame, at one wavelength, in one view. Only a detector that is moved has a pulse of its own.
 _AXES_OF_ENERGIES = ("frame wavelength view", "frame wavelength view element channel")
 # A pulse with less than this share of the usual energy has misfired.
@@ -68,7 +70,7 @@ def check_energies(request: Request, energies: Bound, layout: Layout, channels: 
     first = ", ".join(f"{axis} {index[marks][0]}" for axis, index in zip(every, indices, strict=True))
     option, index = ("drop", indices[2]) if energies.is_by_channel else ("skip_frames", indices[0])
     which = f"the laser's energy at {first} (counted from 0)"
-    advice = f"leave out {','.join(map(str, np.unique(index[marks])[:20]))} with {_units.option(option)}"
+    advice = f"use --{option.replace('_', '-')} {','.join(spans(index[marks]))} ({option}= in Python)"
     if bad.any():
         advice = "" if set(index[bad]) == set(index[is_used]) else f", or {advice}"
         raise InputError(f"{which} is missing or not positive{energies.gaps}: give it{advice}")
@@ -125,8 +127,8 @@ def _in_table(request: Request, file: Inventory, table: Table, role: str, layout
     if is_shared := bool(layout.detectors and detectors and detectors.samefile(file.path)):
         # Its rows are in the signals' order already.
         table = layout.detectors or table
-    elif role == "energies" and layout.wavelengths is not None:
-        table = _with_wavelengths_headed(table, layout.wavelengths)
+    else:
+        table = _with_numbers_as_headings(table, layout, role)
     chosen, counting = listings.columns_of(request, table, role)
     if role == "energies" and _may_all_be_energies(table, chosen, counting, layout):
         chosen, counting = sorted(chosen + counting), []
@@ -134,8 +136,8 @@ def _in_table(request: Request, file: Inventory, table: Table, role: str, layout
     kinds = {table.words(c) if role == "energies" else c for c in chosen if not table.numbers(c)}
     if not chosen or (len(kinds) > 1 and not (role == "energies" and len(layout.told) > 1)):
         raise InputError(
-            f"{len(chosen)} columns could be the {role}: head one column {role.removesuffix('s')!r}, or "
-            f"give its number with --variable {role}=COLUMN"
+            f"{len(chosen)} columns could be the {role}: head one column {_HEADINGS[role]!r}, or give its "
+            f"number with --variable {role}=COLUMN"
         )
     if table.only_counts:
         raise InputError(f"{table.label(0)!r} only counts the rows: the {role} are missing")
@@ -143,7 +145,11 @@ def _in_table(request: Request, file: Inventory, table: Table, role: str, layout
     request.use(map(table.label, rows.values()), "the order", file)
     where = f"{table.label(chosen[0])!r} of " * (len(chosen) == 1)
     table = _in_one_unit(request, table, chosen, role)
-    return listings.in_table(table, f"the {role} in {where}{file.path.name}", chosen, rows)
+    listing = listings.in_table(table, f"the {role} in {where}{file.path.name}", chosen, rows, role)
+    shared = Labels(
+        int(table.is_turned), "channel", np.arange(len(table.values)), "their positions", (), True
+    )
+    return replace(listing, labels=(shared,)) if is_shared else listing
 
 
 def _may_all_be_energies(table: Table, chosen: list[int], counting: list[int], layout: Layout) -> bool:
@@ -159,11 +165,20 @@ def _may_all_be_energies(table: Table, chosen: list[int], counting: list[int], l
     return len(layout.told) > 1
 
 
-def _with_wavelengths_headed(table: Table, wavelengths: NDArray[np.float64]) -> Table:
-    """A row or column that holds the scan's wavelengths in nanometres is a label, whatever its heading."""
-    known, names = set(np.round(wavelengths * 1e9)), [table.heading(c) for c in table.columns]
-    if not any(names) and set(table.values[0]) == known and len(table.values) > 1:
-        return replace(table.rows(slice(1, None)), headings=tuple(f"{v:g} nm" for v in table.values[0]))
+def _with_numbers_as_headings(table: Table, layout: Layout, role: str) -> Table:
+    """The scan's wavelengths in nanometres are labels wherever they stand. So is a row of 0, 1 too many."""
+    light = layout.wavelengths if role == "energies" else None
+    known, names = set(() if light is None else np.round(light * 1e9)), [*map(table.heading, table.columns)]
+    first, counts = table.values[0], set(layout.counts.values())
+    if not any(names) and len(table.values) > 1:
+        if set(first) == known:
+            return replace(table.rows(slice(1, None)), headings=tuple(f"{value:g} nm" for value in first))
+        if (
+            [*first] == [*table.columns]
+            and len(table.values) not in counts
+            and len(table.values) - 1 in counts
+        ):
+            return table.rows(slice(1, None))
     for column in table.columns:
         if set(table.values[:, column]) == known and table.meaning(column) not in ("energies", "wavelength"):
             return replace(table, headings=(*names[:column], "wavelength", *names[column + 1 :]))

@@ -13,7 +13,12 @@ from oatcore.io._formats.table import Table
 from oatcore.io._resolve.request import Request
 
 # Where no column is headed as the role, these meanings will do.
-_VAGUE = {"gains": ("weight",), "delays": ("times",), "energies": (), "eir": ("gains", "weight")}
+_VAGUE = {
+    "gains": ("weight",),
+    "delays": ("times",),
+    "energies": (),
+    "eir": set(headings.MEANINGS) - {*headings.LABELS, "uncertainty"},
+}
 
 
 def label_columns(table: Table, counting: Collection[int] = ()) -> dict[str, int]:
@@ -55,15 +60,16 @@ def columns_of(
     return filled or chosen, counting
 
 
-def in_table(table: Table, name: str, columns: Sequence[int], rows: Mapping[str, int]) -> Listing:
+def in_table(table: Table, name: str, columns: Sequence[int], rows: Mapping[str, int], role: str) -> Listing:
     """Some columns' values, labelled by their headings or else the title, and by the columns in ``rows``."""
     labels = [
         Labels(0, axis, table.values[:, c], repr(table.label(c)), table.words(c)) for axis, c in rows.items()
     ]
-    own = [table.numbers(column) for column in columns]
+    # Over the only column of gains or of an EIR, a number is more likely the instrument's.
+    own = [table.numbers(column) if len(columns) > 1 or role == "energies" else {} for column in columns]
     if any(each.keys() != own[0].keys() for each in own):
         raise InputError(f"only some headings of {name} say whose their column is: head them alike")
-    for axis in own[0] if len(columns) > 1 or table.meaning(columns[0]) in ("", "energies") else ():
+    for axis in own[0]:
         labels.append(Labels(1, axis, np.array([each[axis] for each in own]), "their headings"))
     light = headings.wavelengths_in(table.title)
     if len(light) == len(columns) and not own[0] and "wavelength" not in rows:

@@ -34,23 +34,18 @@ class Responses:
     def lacking(self, channels: NDArray[np.intp]) -> dict[str, NDArray[np.bool_]]:
         if not self.table:
             return {}
-        rows = self._rows(channels)
-        return {f"EIR{self.table[1].gaps}": ~(np.abs(rows).max(axis=1) > 0)}
+        rows, index = self.table[1].rows(channels)
+        return {f"EIR{self.table[1].gaps}": ~(np.abs(rows).max(axis=1) > 0)[index]}
 
     def eirs(self, request: Request, channels: NDArray[np.intp]) -> tuple[EIR, ...] | None:
         if not self.table:
             return self.each and tuple(self.each[channel % len(self.each)] for channel in channels)
+        rows, index = self.table[1].rows(channels)
         # The options are for the shared EIR, if there is one.
-        rows = self._rows(channels)
         rate, zero, gain = _timing(request, self.table[0], rows, is_opted=self.shared is None)
-        # One scale for all keeps the detectors' relative sensitivities. Equal rows share one EIR.
-        made = {
-            key: SampledEIR(np.frombuffer(key) / gain, rate, zero, False) for key in set(map(bytes, rows))
-        }
-        return tuple(made[bytes(row)] for row in rows)
-
-    def _rows(self, channels: NDArray[np.intp]) -> NDArray[np.float64]:
-        return np.ascontiguousarray(self.table[1].at(channels).reshape(len(channels), -1))  # type: ignore[index]
+        # One scale for all keeps the detectors' relative sensitivities.
+        made = [SampledEIR(row / gain, rate, zero, False) for row in rows]
+        return tuple(made[i] for i in index)
 
 
 def gaussian_from(text: str) -> GaussianEIR:
@@ -62,12 +57,8 @@ def stored(request: Request, layout: Layout) -> Responses:
     given, contents = request.given.eir, request.contents
     if given is not None:
         request.replace(["eir"], "eir", "eir")
-        own = (
-            name
-            for name in contents.variables
-            if name.removeprefix(contents.own_prefix).startswith(("eir_", "detector_eirs"))
-        )
-        request.pass_over(own, "eir")
+        own = tuple(contents.own_prefix + key for key in ("eir_", "detector_eirs"))
+        request.pass_over([name for name in contents.variables if name.startswith(own)], "eir")
     if path := request.path_of("eir"):
         with naming(path):
             return responses(request, layout, in_file(request, path, layout))
@@ -187,11 +178,11 @@ def _in_columns(request: Request, file: Inventory, table: Table) -> Response:
                 "the EIR is read as real samples in time"
             )
     rising = [c for c in table.columns if table.rises(c) and not table.numbers(c)]
-    clocks = [c for c in table.columns if table.meaning(c) == "times"]
-    clocks = clocks or [
-        c for c in rising if table.meaning(c) in ("", "number") and not _only_counts(table, c)
+    timed = [c for c in table.columns if table.meaning(c) == "times"]
+    others = [
+        c for c in rising if table.meaning(c) not in ("channel", "element") and not _only_counts(table, c)
     ]
-    clocks = clocks if len(table.columns) > 1 else []
+    clocks = ([c for c in timed if c in rising] or timed[:1] or others) * (len(table.columns) > 1)
     chosen, counting = listings.columns_of(request, table, "eir", clocks)
     chosen = chosen if len(table.columns) > 1 else [0]
     if not chosen or (len(chosen) == 1 and len(table.values) > 3 and chosen[0] in rising):
@@ -201,15 +192,7 @@ def _in_columns(request: Request, file: Inventory, table: Table) -> Response:
         # The times alone tell the rows apart.
         rows = {}
     request.use(map(table.label, [*chosen, *clocks, *rows.values()]), "the EIR", file)
-    # The heading of a single response may name its hydrophone's channel.
-    labelled = (
-        table
-        if len(chosen) > 1
-        else replace(
-            table, title="", headings=tuple("" if c in chosen else table.heading(c) for c in table.columns)
-        )
-    )
-    listing = listings.in_table(labelled, f"the EIRs in {file.path.name}", chosen, rows)
+    listing = listings.in_table(table, f"the EIRs in {file.path.name}", chosen, rows, "eir")
     if not clocks:
         return Response(listing)
     times, indices = np.unique(table.values[:, clocks[-1]], return_inverse=True)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._recording import listed, spans
 from oatcore._support import checks
 from oatcore.errors import InputError
-from oatcore.io import _channels
 from oatcore.io._resolve.request import Request
 
 _UNCALIBRATED = "uncalibrated"
@@ -21,14 +21,14 @@ def frames(request: Request, count: int) -> Sequence[int]:
     if not (chosen := [frame for frame in indices("frame", given, count) if frame not in skipped]):
         raise InputError("choosing and skipping these frames leaves none")
     if skipped:
-        request.notes.append(f"Skipped frame(s) {', '.join(map(str, sorted(skipped)))}, counted from 0.")
+        request.notes.append(f"Skipped {listed([*skipped], 'frame')}.")
     return run if chosen == list(run := range(chosen[0], chosen[-1] + 1)) else tuple(chosen)
 
 
 def wavelengths(request: Request, count: int, stored: NDArray[np.float64] | None) -> Sequence[int]:
     given = request.given.wavelength
-    listed = [] if stored is None else [f"{length * 1e9:g}nm" for length in stored]
-    hint = f"; the file's wavelengths are {', '.join(listed)}" if listed else ""
+    known = [] if stored is None else [f"{length * 1e9:g}nm" for length in stored]
+    hint = f"; the file's wavelengths are {', '.join(known)}" if known else ""
     if isinstance(given, numbers.Integral | str | None) or given == 0:
         chosen = indices("wavelength", given or 0, count, hint)
         return range(chosen[0], chosen[-1] + 1)
@@ -65,13 +65,15 @@ def channels(
         if len(bad := kept[marks[kept]]) and (
             len(bad) == len(kept) or _UNCALIBRATED not in _each(request.given.drop)
         ):
-            advice = "" if len(bad) == len(kept) else f": give one, or {_channels.how_to_drop(bad)}"
-            raise InputError(f"for {_channels.listed(bad)} there is no valid {what}{advice}")
+            advice = f": give one, or use --drop {','.join(spans(bad))} (drop= in Python)" * (
+                len(bad) < len(kept)
+            )
+            raise InputError(f"for {listed(bad)} there is no valid {what}{advice}")
         kept = kept[~marks[kept]]
     if not len(kept):
         raise InputError("dropping these channels would leave none")
     if len(kept) < count:
-        request.notes.append(f"Dropped {_channels.listed(np.setdiff1d(np.arange(count), kept))}.")
+        request.notes.append(f"Dropped {listed(np.setdiff1d(np.arange(count), kept))}.")
     return kept
 
 

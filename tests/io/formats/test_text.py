@@ -1,5 +1,7 @@
 """Positions and EIRs in text files, as people and spreadsheets save them."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,9 @@ SAVED_AS = {
     "old Mac": lambda text: text.replace("\n", "\r"),
     "trailing delimiter": lambda text: text.replace("\n", ",\n"),
     "typographic minus": lambda text: text.replace("-", "\u2212"),
+    "negatives in brackets": lambda text: re.sub(r"-([\d.]+)", r"(\1)", text),
+    "trailing minus": lambda text: re.sub(r"-([\d.]+)", r"\1-", text),
+    "space after the comma": lambda text: text.replace(",", ", "),
     "pandas index": lambda text: with_column(text, ["", *range(text.count("\n") - 1)]),
     "index from 1": lambda text: with_column(text, ["No.", *range(1, text.count("\n"))]),
     "labels": lambda text: with_column(text, ["name", *(f"el{i}" for i in range(1, text.count("\n")))]),
@@ -89,11 +94,13 @@ def test_an_eir_however_saved(read, form):
         ),
         "".join(" ".join(f"{v:.6E}" for v in row) + "\n" for row in POSITIONS.T),
         "".join(f"{i + 1} {x} {y} {z}\n" for i, (x, y, z) in enumerate(POSITIONS)),
+        "\n".join(",".join(map(str, row)) for row in [range(5), *POSITIONS.T + 1e-12]),
+        "\n".join(",".join(map(str, row)) for row in [range(1, 6), *POSITIONS.T]),
         ",0,1,2\n" + "".join(f"{i},{x},{y},{z}\n" for i, (x, y, z) in enumerate(POSITIONS)),
     ],
 )
 def test_other_layouts_of_positions(read, text):
-    np.testing.assert_allclose(read("detectors", text).positions, POSITIONS)
+    np.testing.assert_allclose(read("detectors", text).positions, POSITIONS, atol=1e-11)
 
 
 def test_two_columns_lie_in_the_plane_z_0(read):
@@ -121,6 +128,12 @@ def test_normals_beside_positions(read):
 def test_an_eir_without_times(read, text):
     eir = read("eir", text).eir
     assert (eir.values.tolist(), eir.sampling_rate, eir.time_zero) == (EIR, 10e6, 0)
+
+
+@pytest.mark.parametrize("heading", ["t,h(t)", "X,Y", "Second,Volt", "time,CH1", "t (s),h (V/s)", "t,sensor"])
+def test_an_eir_under_any_names(read, heading):
+    eir = read("eir", heading + "".join(f"\n{i * 25e-9:g},{v * 16:g}" for i, v in enumerate(EIR))).eir
+    assert (eir.values / 16).tolist() == EIR and eir.sampling_rate == pytest.approx(40e6)
 
 
 def test_indexed_counts_are_not_decimal_commas(read):

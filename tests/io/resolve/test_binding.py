@@ -80,6 +80,8 @@ ENERGY_TABLES = {
     "frames across": (("wavelength,4,1,5,3,2", [800, 700], ENERGIES[SHUFFLED].T[::-1]), ENERGIES),
     "no labels": (("", ENERGIES), ENERGIES),
     "no labels, turned": (("", ENERGIES.T), ENERGIES),
+    "pandas without its index": (("0,1", ENERGIES), ENERGIES),
+    "two rows of headings": (("frame,energy,energy\n,800nm,700nm", FRAMES, E800, E700), ENERGIES),
     "pandas": ((",0,1", FRAMES, ENERGIES), ENERGIES),
 }
 
@@ -100,8 +102,8 @@ def test_energies_go_where_their_labels_say(divisors, table, form):
         (("before,after", ENERGIES), "--variable", {"variables": {"energies": "2"}}, by_frame(E800)),
         (("energy 700nm", E700), "frame 0, wavelength 1", {"wavelength": 0}, E700[:, None]),
         (("E700,E800", E700, np.nan * E800), "no number on line 2", {"wavelength": 0}, E700[:, None]),
-        (("frame,energy", FRAMES[:4], E700[:4]), "4 with --skip-f", {"skip_frames": 4}, by_frame(E700[:4])),
-        (("frame,E", FRAMES, [0, *E700[1:]]), "0 with --skip-f", {"frame": range(1, 5)}, by_frame(E700[1:])),
+        (("frame,energy", FRAMES[:4], E700[:4]), "--skip-frames 4", {"skip_frames": 4}, by_frame(E700[:4])),
+        (("frame,E", FRAMES, [0, *E700[1:]]), "--skip-frames 0", {"frame": range(1, 5)}, by_frame(E700[1:])),
         (("frame,E", FRAMES[1:], E700[1:]), "from 0 or from 1", {"skip_frames": [0]}, by_frame(E700[1:])),
     ],
 )
@@ -169,7 +171,7 @@ def test_the_run_says_what_it_bound_to_what(plain, table):
     notes = " ".join(oat.read_series(path, energies=energies)[0].notes)
     assert "rows to frames by 'column 1, frame', counted from 1" in notes
     assert "columns to wavelengths by their headings (800, 700 nm)" in notes
-    assert "frame 1, wavelength 0" in notes and "leave out 1 with --skip-frames" in notes
+    assert "frame 1, wavelength 0" in notes and "--skip-frames 1 " in notes
     assert "misfire" not in " ".join(oat.read_series(path, energies=energies, skip_frames=1)[0].notes)
 
 
@@ -183,6 +185,9 @@ def test_the_run_says_what_it_bound_to_what(plain, table):
         ("gain,gain error,ch", GAINS[WIRING], GAINS / 9, WIRING + 129),
         ("name,gain", [f"CH{q + 1:02}" for q in WIRING], GAINS[WIRING]),
         ("", WIRING, GAINS[WIRING]),
+        ("0", GAINS),
+        (",".join(map(str, ROWS)), GAINS[None]),
+        ("S (mV/Pa)", GAINS),
         ("channel,gain,remark", WIRING, GAINS[WIRING], np.nan * GAINS),
         ("channel,sensitivity (%)", ROWS, 100 * GAINS),
         ("Gains in dB\nchannel,value", ROWS, 20 * np.log10(GAINS)),
@@ -216,6 +221,27 @@ def test_gains_go_where_their_labels_say(plain, table, contents, delimiter):
 def test_no_other_column_stands_in_for_the_delays(plain, table, contents, cause):
     with pytest.raises(oat.InputError, match=cause):
         oat.read_scan(plain(), delays=table(*contents))
+
+
+@pytest.mark.parametrize("heading", ["channel delay", "Channel No delay", "channel pulse delay"])
+def test_headings_between_spaces(plain, table, heading):
+    path = table(f"{heading} (ns)", WIRING, GAINS[WIRING], delimiter=" ")
+    np.testing.assert_allclose(oat.read_scan(plain(), delays=path).scanner.delays, GAINS * 1e-9)
+    with pytest.raises(oat.InputError, match="no number on line 2"):
+        oat.read_scan(plain(), delays=table("element channel delay (ns)", ROWS, WIRING, delimiter=" "))
+
+
+def test_shuffled_channels_and_whole_numbers_are_no_decimal_commas(plain, table):
+    whole = np.rint(100 * GAINS)
+    np.testing.assert_array_equal(
+        oat.read_scan(plain(), gains=table("", WIRING, whole[WIRING])).scanner.gains, whole
+    )
+
+
+def test_an_index_does_not_hide_the_detectors_numbers(scan, plain, table):
+    detectors = table(",Kanal,x,y,z", ROWS, WIRING, scan.scanner.positions[WIRING])
+    found = oat.read_scan(plain(), detectors=detectors)
+    np.testing.assert_allclose(found.scanner.positions, scan.scanner.positions, atol=1e-9)
 
 
 def test_delays_in_samples(plain, table):
@@ -305,7 +331,8 @@ def test_a_pulse_for_each_position_or_view(scan, plain):
 @pytest.fixture
 def ipasc(scan, tmp_path):
     def save(signals, **meta):
-        oat.write_scan(scan, path := tmp_path / "a.hdf5")
+        (path := tmp_path / "a.hdf5").unlink(missing_ok=True)
+        oat.write_scan(scan, path)
         with h5py.File(path, "r+") as file:
             for key in ("binary_time_series_data", *(f"meta_data/{key}" for key in meta)):
                 file.pop(key, None)
