@@ -76,7 +76,7 @@
     sessionStorage.removeItem("oatcore-found");
     const clue = pieces.sort((a, b) => b.length - a.length)[0].slice(0, 30);
     const found = clue &&
-      all(":target :is(p, caption)").find((passage) => squeezed(passage.textContent).includes(clue));
+      all(":target :is(p, caption, dt)").find((passage) => squeezed(passage.textContent).includes(clue));
     if (!found) return;
     found.classList.add("found");
     document.querySelector(":target").scrollIntoView({ behavior: "instant" });

@@ -73,7 +73,8 @@ globalThis.searchBook = (pages) => {
     const shown = passage.kind.startsWith("h") ? (next ?? passage) : passage;
     link.href = passage.url;
     // For page.js, which marks the passage.
-    link.onclick = () => sessionStorage.setItem("oatcore-found", shown.text);
+    link.onclick = () =>
+      sessionStorage.setItem("oatcore-found", shown.kind === "dt" ? shown.terms : shown.text);
     return element("li", link, excerpt(shown.text));
   }
 

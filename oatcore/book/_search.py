@@ -46,8 +46,9 @@ def _passages(page: str, body: str) -> Iterator[dict[str, str]]:
     # Every exercise has this same id, and a parameter's name defines no term.
     for element in article.select("#exercise-content, .field-list strong"):
         element.unwrap()
-    for element in article.select("td, th, td > *, td small"):
-        element.append(" ")
+    for element in article.select("td, th, td :is(p, div, small, summary)"):
+        element.insert_before(" ")
+        element.insert_after(" ")
     for passage in article.select(_PASSAGES):
         # In the API reference, a function's text lies beside the signature that has its anchor.
         holders = [part.find_previous_sibling("dt") or part for part in (passage, *passage.parents)]
@@ -58,7 +59,7 @@ def _passages(page: str, body: str) -> Iterator[dict[str, str]]:
             text = f"{terms}: {_text(passage.find_next('p'))}"
         yield {
             "url": f"{page}.html#{place['id']}",
-            "title": terms if place is passage else _title(place),
+            "title": _title(place),
             "kind": "caption" if passage.find_parent("figcaption") else passage.name,
             "text": text,
             "terms": terms,

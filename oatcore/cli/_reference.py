@@ -24,7 +24,7 @@ def _fill_in(app: Any, page: str, source: list[str]) -> None:
 def _blocks() -> Iterator[str]:
     """In Markdown. A group of options that several commands share is listed under the first."""
     groups_seen: dict[str, str] = {}
-    for name, summary in _COMMANDS.items():
+    for name, summary in sorted(_COMMANDS.items(), key=lambda command: command[0] != "reconstruct"):
         parser = argparse.ArgumentParser(prog=f"oatcore {name}", add_help=False)
         importlib.import_module(f"oatcore.cli.{name}").add_arguments(parser)
         yield f"### oatcore {name}"
