@@ -26,13 +26,18 @@ parts:
       - file: chapters/assumptions
       - file: chapters/scorecard
       - file: chapters/misprints
+  - caption: Iterative methods
+    numbered: true
+    chapters:
+      - file: chapters/iterations
+      - file: chapters/other-methods
+      - file: chapters/choosing-beta
+      - file: chapters/assignment
   - caption: Beyond the paper
     numbered: true
     chapters:
       - file: chapters/own-data
-      - file: chapters/choosing-beta
       - file: chapters/finite-detectors
-      - file: chapters/other-methods
       - file: chapters/fast
   - caption: Manual
     chapters:
