@@ -279,6 +279,8 @@ def test_the_page_computes_in_a_worker_and_opens_its_presets(where, open_lab, ru
     expect(page.get_by_label("Assumed speed")).to_have_attribute("aria-valuetext", "1506 m/s")
     page.go_back()
     expect(page.get_by_label("Detectors")).to_have_attribute("aria-valuetext", "12")
+    page.evaluate("location.hash = 'limited-view'")
+    expect(page.get_by_label("Arc", exact=True)).to_have_attribute("aria-valuetext", "90°")
 
 
 def test_the_page_pauses_and_steps(open_lab):

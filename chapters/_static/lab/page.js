@@ -97,12 +97,10 @@ globalThis.addEventListener("DOMContentLoaded", function () {
     proceed();
   }
 
-  /** Marks a preset, if the name is one's, and quotes its section. */
+  /** Marks the preset, if there is one, and quotes its section. */
   function showPreset(name) {
     for (const link of find(".lab-presets").children) link.ariaCurrent = String(link.hash === `#${name}`);
-    find(".lab-case").textContent = Object.hasOwn(PRESETS, name)
-      ? sectionOf(name).querySelector("p").textContent
-      : invitation;
+    find(".lab-case").textContent = name ? sectionOf(name).querySelector("p").textContent : invitation;
     find(".lab-case").classList.remove("lab-changed");
   }
 
@@ -119,8 +117,11 @@ globalThis.addEventListener("DOMContentLoaded", function () {
   }
 
   function openAddress() {
-    const fragment = location.hash.slice(1);
-    const isElsewhere = !Object.hasOwn(PRESETS, fragment) && document.getElementById(fragment);
+    const target = document.getElementById(location.hash.slice(1));
+    // The search links to a preset's section, not to its label.
+    const preset = Object.keys(PRESETS).find((name) => sectionOf(name).contains(target));
+    const fragment = preset ?? location.hash.slice(1);
+    const isElsewhere = target && !preset;
     if (isElsewhere && settings) return;
     const found = read(isElsewhere ? "" : fragment);
     settings = found.settings;
@@ -130,7 +131,7 @@ globalThis.addEventListener("DOMContentLoaded", function () {
     clearTimeout(addressTimer);
     isPaused = false;
     [run, earlier] = [[], []];
-    showPreset(fragment);
+    showPreset(preset);
     restart();
     if (fragment && !isElsewhere) notice.scrollIntoView();
   }
