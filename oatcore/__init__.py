@@ -68,6 +68,7 @@ from oatcore.solvers import (
     universal_backprojection,
 )
 from oatcore.speed_map import SpeedMap
+from oatcore.unmixing import Unmixed, unmix
 
 __all__ = [
     "EIR",
@@ -103,6 +104,7 @@ __all__ = [
     "Trilinear",
     "TrilinearProjector",
     "Tube",
+    "Unmixed",
     "Volume",
     "add_noise",
     "bad_channels",
@@ -139,6 +141,7 @@ __all__ = [
     "time_window",
     "total_variation",
     "universal_backprojection",
+    "unmix",
     "write_scan",
     "write_series",
     "write_volume",

@@ -19,6 +19,7 @@ _COMMANDS = {
     "fetch": "download a public scan",
     "info": "say what a scan file holds and lacks",
     "reconstruct": "make an image from a scan",
+    "unmix": "find haemoglobin and its oxygenation from images at several wavelengths",
     "selftest": "check the projectors' agreement and speed on this computer",
 }
 
