@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -149,7 +150,7 @@ def unmix(
 
 def _stacked(images: ArrayLike | Iterable[Volume], lights: NDArray | None) -> tuple[NDArray, NDArray, bool]:
     """The images ``[wavelength, frame, ...]``, their wavelengths, and whether there are several frames."""
-    members = list(images) if np.iterable(images) else []
+    members: list[Any] = list(images) if np.iterable(images) else []
     if any(isinstance(member, Scan) for member in members):
         raise InputError("these are scans: make images of them first, with reconstruct_series")
     if members and len(volumes := [each for each in members if isinstance(each, Volume)]) == len(members):

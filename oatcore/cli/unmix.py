@@ -72,12 +72,14 @@ def run(arguments: argparse.Namespace) -> None:
         volumes = [
             s.volumes[frame * n + i] for s, (_, n) in zip(stacks, counts, strict=True) for i in range(n)
         ]
-        recorded = [volume.settings.get("wavelength") for volume in volumes]
+        recorded: Any = [volume.settings.get("wavelength") for volume in volumes]
         return unmix(volumes, given or (recorded if all(recorded) else None), **options), volumes[0]
 
     def map_of(name: str, frame: int) -> Volume:
         result, source = unmixed(frame)
-        settings = {key: source.settings[key] for key in ("scan", "frame", "time") if key in source.settings}
+        settings: dict[str, Any] = {
+            key: source.settings[key] for key in ("scan", "frame", "time") if key in source.settings
+        }
         settings |= {
             "quantity": name,
             "wavelengths": result.wavelengths.tolist(),
