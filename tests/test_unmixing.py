@@ -98,7 +98,7 @@ def test_volumes_bring_their_wavelengths_and_frames():
     "text",
     [
         "wavelength,HbO2,Hb\n700,290,1794.28\n760,586,1548.52\n850,1058,691.32\n",
-        "Hb (1/cm/M);lambda [um];HbO₂ (1/cm/M)\r\n691,32;0,85;1058\r\n1548,52;0,76;586\r\n1794,28;0,7;290\r\n",
+        "Hb (1/cm/M);lambda [um];HbO₂\r\n691,32;0,85;1058\r\n1548,52;0,76;586\r\n1794,28;0,7;290\r\n",
         ",wavelength_nm,deoxy,eps_oxyHb\n0,700,1794.28,290\n1,760,1548.52,586\n2,850,691.32,1058\n",
     ],
 )
