@@ -83,8 +83,9 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = arguments[2]
         if isinstance(array.dtype, types.Integer):
-            value = builder.fptosi(value, context.get_value_type(kept))
-        builder.store(value, address_of(context, builder, signature, arguments, kept), align=4)
+            convert = builder.fptosi if array.dtype.signed else builder.fptoui
+            value = convert(value, context.get_value_type(kept))
+        builder.store(value, address_of(context, builder, signature, arguments, kept), align=1)
         return context.get_dummy_value()
 
     return types.none(array, offset, vector), generate

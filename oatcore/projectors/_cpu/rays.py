@@ -1,12 +1,22 @@
-"""H_int's quadrature on the CPU, ray by ray. Lengths are in voxels, from the corner of the padded grid."""
+"""H_int's quadrature on the CPU, with its rays traced in every call.
+
+A brick of the image is copied out, and stays in cache while a slab's detectors go through it. With several
+lanes, the vectors run along the lanes. With one they run along a packet's samples, and the copy holds for
+each cell the eight coefficients of its trilinear polynomial, which one vector reads.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore._support.compiled import inlined, kernel
-from oatcore._support.lanes import accumulate, lanes_of, load, zero
+from oatcore._support.compiled import kernel, specialised
+from oatcore._support.lanes import accumulate, aligned_zeros, element, lanes_of, load, store, zero
 from oatcore.grids import Grid
+from oatcore.projectors._cpu import tracing
+from oatcore.projectors._cpu.tracing import PITCH, Packets, corner_steps
+from oatcore.projectors._cpu.transposition import IN_TURN, ROW, SIDE, load_rows, transposed_rows
 from oatcore.projectors._pipeline.rays import padded
+
+_STRIDES = PITCH**2, PITCH
 
 
 class RayBinning:
@@ -19,79 +29,142 @@ class RayBinning:
         self.half_steps = padded(grid).half_steps
 
     def forward(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
-        _march(self._fans[slab], self._shape, values, histograms, True, lanes_of(values))
+        self._run(values, histograms, slab, True)
+        self._weigh_shells(histograms, slab)
 
     def adjoint(self, values: NDArray, histograms: NDArray, slab: slice) -> None:
-        _march(self._fans[slab], self._shape, values, histograms, False, lanes_of(values))
+        self._weigh_shells(histograms, slab)
+        self._run(values, histograms, slab, False)
+
+    def _weigh_shells(self, histograms: NDArray, slab: slice) -> None:
+        fans = self._fans[slab, None]
+        radii = fans["start"] + np.arange(histograms.shape[1]) * fans["step"]
+        histograms *= (radii * fans["weight"]).astype(histograms.dtype)[..., None]
+
+    def _run(self, values: NDArray, histograms: NDArray, slab: slice, forward: bool) -> None:
+        fans, width = self._fans[slab], values.shape[1]
+        copy = aligned_zeros((tracing.NOWHERE + SIDE, max(width, SIDE)), values.dtype)
+        bricks = tracing.bricks_of(tuple(n - 1 for n in self._shape), PITCH - 1)
+        packets = tracing.room_for_packets(fans, values.dtype)
+        weights = aligned_zeros((len(packets.spans), 8, SIDE), values.dtype)
+        image = values.reshape(*self._shape, width)
+        _march(fans, bricks, image, histograms, copy, packets, weights, forward, lanes_of(values))
 
 
-@kernel
-def trace(fan: np.void, i: int, j: int, shape: tuple) -> tuple:
-    """Ray (i, j)'s direction, and the range of shells that it crosses inside the padded grid."""
-    u, v = (i + 0.5) * fan["angle"], (j + 0.5) * fan["angle"]
-    squared = u * u + v * v
-    sideways, ahead = np.sqrt(max(0.0, 1 - squared / 4)), 1 - squared / 2
-    frame = fan["frame"]
-    direction = (
-        sideways * (u * frame[0, 0] + v * frame[1, 0]) + ahead * frame[2, 0],
-        sideways * (u * frame[0, 1] + v * frame[1, 1]) + ahead * frame[2, 1],
-        sideways * (u * frame[0, 2] + v * frame[1, 2]) + ahead * frame[2, 2],
-    )
-    enter, leave = 0.0, 1e15
-    for axis in range(3):
-        slope = direction[axis] if abs(direction[axis]) > 1e-12 else 1e-12
-        low, high = -fan["origin"][axis] / slope, (shape[axis] - 1 - fan["origin"][axis]) / slope
-        enter, leave = max(enter, min(low, high)), min(leave, max(low, high))
-    if squared >= 4 or enter >= leave:
-        return direction, 0, 0
-    return (
-        direction,
-        int((enter - fan["start"]) / fan["step"]) + 1,
-        int((leave - fan["start"]) / fan["step"]) + 1,
-    )
+@specialised
+def _differences(v: tuple) -> tuple:
+    """From the values at a cell's corners to the coefficients of 1, z, y, yz, x, xz, xy and xyz."""
+    for _ in range(3):
+        v = v[0], v[2], v[4], v[6], v[1] - v[0], v[3] - v[2], v[5] - v[4], v[7] - v[6]
+    return v
 
 
-@inlined
-def corners(fan: np.void, direction: tuple, shell: int, shape: tuple) -> tuple:
-    """The eight voxels about a ray's point on a shell, and their weights in the quadrature."""
-    radius = fan["start"] + shell * fan["step"]
-    x = fan["origin"][0] + radius * direction[0]
-    y = fan["origin"][1] + radius * direction[1]
-    z = fan["origin"][2] + radius * direction[2]
-    i, j, k = min(int(x), shape[0] - 2), min(int(y), shape[1] - 2), min(int(z), shape[2] - 2)
-    row, layer = shape[2], shape[1] * shape[2]
-    a = i * layer + j * row + k
-    b, c, d = a + row, a + layer, a + layer + row
-    weight = radius * fan["weight"]
-    high = weight * (x - i)
-    wd, wb = high * (y - j), (weight - high) * (y - j)
-    wc, wa, up = high - wd, weight - high - wb, z - k
-    return (
-        (a, a + 1, b, b + 1, c, c + 1, d, d + 1),
-        (wa - wa * up, wa * up, wb - wb * up, wb * up, wc - wc * up, wc * up, wd - wd * up, wd * up),
-    )
+@specialised
+def _differences_transposed(v: tuple) -> tuple:
+    for _ in range(3):
+        v = v[0] - v[4], v[4], v[1] - v[5], v[5], v[2] - v[6], v[6], v[3] - v[7], v[7]
+    return v
+
+
+@specialised
+def _move_brick(image: NDArray, brick: NDArray, copy: NDArray, forward: bool, lanes: tuple) -> None:
+    """Copy a brick, or else add the copy to the image."""
+    (_, ny, nz, _), width = image.shape, len(lanes)
+    corners = corner_steps((ny * nz, nz))
+    # There is one more voxel than there are cells.
+    more = int(width > 1)
+    for i in range(brick[1, 0] - brick[0, 0] + more):
+        for j in range(brick[1, 1] - brick[0, 1] + more):
+            for k in range(brick[1, 2] - brick[0, 2] + more):
+                at = (((brick[0, 0] + i) * ny + brick[0, 1] + j) * nz + brick[0, 2] + k) * width
+                to = ((i * PITCH + j) * PITCH + k) * max(width, SIDE)
+                if width > 1 and forward:
+                    store(copy, to, load(image, at, lanes))
+                elif width > 1:
+                    accumulate(image, at, 1, load(copy, to, lanes), lanes)
+                elif forward:
+                    for n, coefficient in enumerate(_differences(load_rows(image, at, corners, 1, lanes))):
+                        store(copy, to + n, coefficient)
+                else:
+                    for n, value in enumerate(
+                        _differences_transposed(load_rows(copy, to, IN_TURN, 1, lanes))
+                    ):
+                        accumulate(image, at + corners[n], 1, value, lanes)
+
+
+@specialised
+def _along_samples(copy: NDArray, histogram: NDArray, packets: Packets, count: int, forward: bool) -> None:
+    for packet in range(count):
+        shell, cells = element(packets.spans, 2 * packet), packets.cells[np.uintp(packet)]
+        (x, y, z), total = tracing.fractions_of(packets, packet), load(histogram, shell, ROW)
+        if forward:
+            a, b, c, d, e, f, g, h = transposed_rows(load_rows(copy, 0, cells, SIDE, ROW))
+            value = ((total + a) + x * e) + z * (b + x * f) + y * ((c + x * g) + z * (d + x * h))
+            store(histogram, shell, value)
+        else:
+            a, b, c, d = total, total * z, total * y, total * (y * z)
+            for n, moments in enumerate(transposed_rows((a, b, c, d, a * x, b * x, c * x, d * x))):
+                accumulate(copy, cells[n] * SIDE, 1, moments, ROW)
+
+
+@specialised
+def _along_lanes(
+    copy: NDArray,
+    histogram: NDArray,
+    packets: Packets,
+    count: int,
+    weights: NDArray,
+    forward: bool,
+    lanes: tuple,
+) -> None:
+    width, steps = len(lanes), corner_steps(_STRIDES)
+    for packet in range(count):
+        for corner, share in enumerate(tracing.shares(packets, packet, 1)):
+            store(weights, (8 * packet + corner) * SIDE, share)
+    for packet in range(count):
+        shell = element(packets.spans, 2 * packet)
+        for n in range(min(SIDE, element(packets.spans, 2 * packet + 1))):
+            at, cell = (shell + n) * width, element(packets.cells, packet * SIDE + n)
+            total, other = load(histogram, at, lanes), zero(histogram, lanes)
+            for corner in range(8):
+                weight = element(weights, (8 * packet + corner) * SIDE + n)
+                if forward:
+                    # Two sums in turn, so that each waits less for the one before.
+                    total, other = other, total + weight * load(copy, (cell + steps[corner]) * width, lanes)
+                else:
+                    accumulate(copy, (cell + steps[corner]) * width, weight, total, lanes)
+            if forward:
+                store(histogram, at, total + other)
 
 
 @kernel
 def _march(
-    fans: NDArray, shape: tuple, values: NDArray, histograms: NDArray, forward: bool, lanes: tuple
+    fans: NDArray,
+    bricks: NDArray,
+    image: NDArray,
+    histograms: NDArray,
+    copy: NDArray,
+    packets: Packets,
+    weights: NDArray,
+    forward: bool,
+    lanes: tuple,
 ) -> None:
-    width, shells = len(lanes), histograms.shape[1]
-    for detector in range(len(fans)):
-        fan = fans[detector]
-        across, up = fan["half_counts"][0], fan["half_counts"][1]
-        for i in range(-across, across):
-            for j in range(-up, up):
-                direction, begin, end = trace(fan, i, j, shape)
-                for shell in range(begin, end):
-                    voxels, weights = corners(fan, direction, shell, shape)
-                    at = (detector * shells + shell) * width
-                    if forward:
-                        total = zero(values, lanes)
-                        for n in range(8):
-                            total = total + weights[n] * load(values, voxels[n] * width, lanes)
-                        accumulate(histograms, at, 1.0, total, lanes)
+    for brick in bricks:
+        if forward:
+            _move_brick(image, brick, copy, True, lanes)
+        else:
+            copy.fill(0)
+        for detector in range(len(fans)):
+            view, histogram = tracing.view_of(fans[detector], brick, packets), histograms[detector]
+            i_begin, i_end, j_begin, j_end = tracing.rays_through(fans[detector], brick)
+            for i in range(i_begin, i_end):
+                for j in range(j_begin, j_end, tracing.RUN):
+                    count = tracing.trace(view, _STRIDES, i, j, j_end, packets)
+                    if len(lanes) == 1:
+                        _along_samples(copy, histogram, packets, count, forward)
+                    elif forward:
+                        _along_lanes(copy, histogram, packets, count, weights, True, lanes)
                     else:
-                        total = load(histograms, at, lanes)
-                        for n in range(8):
-                            accumulate(values, voxels[n] * width, weights[n], total, lanes)
+                        _along_lanes(copy, histogram, packets, count, weights, False, lanes)
+        if not forward:
+            _move_brick(image, brick, copy, False, lanes)

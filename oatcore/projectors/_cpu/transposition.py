@@ -11,6 +11,7 @@ from oatcore._support.lanes import aligned_zeros, intrinsic, load, store
 
 SIDE = 8
 ROW = (0,) * SIDE
+IN_TURN = tuple(range(SIDE))
 
 # Each round pairs the rows that are a gap apart, and shuffles them into two new ones. These masks are single
 # instructions wherever registers are made of 128-bit halves.
@@ -39,25 +40,24 @@ def transposed_rows(typing: Any, block: Any) -> Any:
 
 
 @specialised
-def load_rows(array: NDArray, at: int, steps: Any, lanes: tuple) -> tuple:
-    """The ``SIDE`` vectors that lie these steps beyond an offset."""
+def load_rows(array: NDArray, at: int, rows: Any, stride: int, lanes: tuple) -> tuple:
+    """``SIDE`` vectors, each at the offset plus a row's number times the stride."""
     return (
-        load(array, at + steps[0], lanes),
-        load(array, at + steps[1], lanes),
-        load(array, at + steps[2], lanes),
-        load(array, at + steps[3], lanes),
-        load(array, at + steps[4], lanes),
-        load(array, at + steps[5], lanes),
-        load(array, at + steps[6], lanes),
-        load(array, at + steps[7], lanes),
+        load(array, at + rows[0] * stride, lanes),
+        load(array, at + rows[1] * stride, lanes),
+        load(array, at + rows[2] * stride, lanes),
+        load(array, at + rows[3] * stride, lanes),
+        load(array, at + rows[4] * stride, lanes),
+        load(array, at + rows[5] * stride, lanes),
+        load(array, at + rows[6] * stride, lanes),
+        load(array, at + rows[7] * stride, lanes),
     )
 
 
 @specialised
 def transpose_block(source: NDArray, at: int, stride: int, target: NDArray, to: int, to_stride: int) -> None:
     """Each block is given by its array, the offset of its first row, and the stride between rows."""
-    steps = 0, stride, 2 * stride, 3 * stride, 4 * stride, 5 * stride, 6 * stride, 7 * stride
-    rows = transposed_rows(load_rows(source, at, steps, ROW))
+    rows = transposed_rows(load_rows(source, at, IN_TURN, stride, ROW))
     for r in range(SIDE):
         store(target, to + r * to_stride, rows[r])
 

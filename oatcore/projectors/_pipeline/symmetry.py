@@ -40,13 +40,18 @@ class Folding:
 
     def closure(self, grid: Grid) -> NDArray[np.int32]:
         """The grid's half steps, and those that it lacks to have all the symmetries."""
-        images = (grid.half_steps @ operation.T for operation in self.operations)
+        images = (_turned(grid.half_steps, operation) for operation in self.operations)
         lacking = np.concatenate([steps[grid.index_of(steps) < 0] for steps in images])
         return np.concatenate([grid.half_steps, np.unique(lacking, axis=0)])
 
     def copies(self, grid: Grid, half_steps: NDArray[np.int32]) -> NDArray[np.int32]:
         """Which coefficient each turned copy of the image has at each point, ``[point, copy]``, or -1."""
-        return np.stack([grid.index_of(half_steps @ operation.T) for operation in self.operations], axis=1)
+        return np.stack([grid.index_of(_turned(half_steps, g)) for g in self.operations], axis=1)
+
+
+def _turned(points: NDArray[np.int32], operation: NDArray[np.int32]) -> NDArray[np.int32]:
+    """``points @ operation.T``, which NumPy is slow to do in integers."""
+    return (points.T[np.abs(operation).argmax(axis=1)] * operation.sum(axis=1, dtype=np.int32)[:, None]).T
 
 
 def fold(positions: NDArray[np.float64], grid: Grid, tolerance: float | None, medium: Propagation) -> Folding:
