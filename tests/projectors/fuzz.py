@@ -34,7 +34,7 @@ def problem(random):
     sides = random.choice([-1, 0, 0.37, 1], (count, 3))
     sides[range(count), random.integers(3, size=count)] = random.choice([-1, 1], count)
     gap = usual(1e-6, 3) if kind != "columns" and random.random() < 0.5 else usual(20e-3, 0.7)
-    positions = centre + sides * (half + gap * random.choice([1, 1, 1.5], (count, 1)))
+    positions = centre + sides * (half + gap * random.choice([1, 1, 1.5, 1, 1, 0.1], (count, 1)))
     if random.random() < 0.1:
         positions[random.integers(count), random.integers(3)] = random.choice(ABSURD)
     speed, rate = usual(1500, 0.1), usual(20e6)
@@ -54,7 +54,7 @@ def apply(projector, random):
     # Sixteen lanes or one: the kernels for eight are the same code.
     members = 16 // projector.symmetries if projector.symmetries > 1 or random.random() < 0.3 else 1
     signals = projector.project(random.standard_normal((members, projector.grid.size)))
-    return projector.method, projector.backproject(signals)
+    return projector.method.split()[0], projector.backproject(signals)
 
 
 def blobs(fewest):

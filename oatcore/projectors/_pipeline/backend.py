@@ -57,7 +57,7 @@ class SumsPlan:
     seconds: float
     """Roughly, for H'H on one core."""
     make: Callable[[], Sums] | None = None
-    """Allocates the sums, if the back end planned them whole and they need none of the pipeline's stages."""
+    """Allocates the sums, if they were planned whole. Otherwise the projector puts them together."""
 
 
 class Backend(Protocol):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,10 +16,12 @@ from oatcore.projectors._pipeline.binned import (
     AddedSums,
     BinnedProjector,
     LaneSums,
+    folding_for,
     lane_bytes,
     symmetry_tolerance,
 )
 from oatcore.projectors._pipeline.geometry import half_sides, sample_distance, windows
+from oatcore.projectors._pipeline.groups import plan_groups
 from oatcore.projectors._pipeline.pulse import Pulse
 from oatcore.projectors._pipeline.symmetry import PASS_COST, Folding
 from oatcore.scanner import Scanner
@@ -71,27 +74,35 @@ class PulseProjector(BinnedProjector):
             if holds.any():
                 is_water = (speed, gain) == (self.scanner.sound_speed, 1)
                 pulse = in_water if is_water else self._pulse(pulses, speed, gain)
-                parts.append(self._point_sums(half_steps[holds], pulse, medium, backend))
+                where = self.scanner, self.grid, self._folding, half_steps[holds]
+                parts.append(_point_sums(*where, pulse, medium, self.dtype, backend))
         return parts[0] if len(parts) == 1 else AddedSums(parts)
 
-    def _point_sums(
-        self, half_steps: NDArray[np.int32], pulse: Pulse, medium: Propagation, backend: Backend
-    ) -> LaneSums:
-        scanner, grid, offsets = self.scanner, self.grid, self._folding.offsets
-        oversampling = _oversampling(pulse)
-        bin_width = sample_distance(scanner) / oversampling
-        heard = windows(scanner, offsets, half_sides(grid))
-        radii = np.linalg.norm(offsets, axis=1)
-        detectors = (np.column_stack([offsets, radii, radii - heard.start]) / bin_width).astype(self.dtype)
 
-        def spectrum(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
-            # Linear interpolation blurs by sinc squared, and the kernels measure distance in bins.
-            blur = np.sinc(frequency * bin_width / scanner.sound_speed) ** 2
-            return pulse.spectrum(frequency) / blur / bin_width
+def _point_sums(
+    scanner: Scanner,
+    grid: Grid,
+    folding: Folding,
+    half_steps: NDArray[np.int32],
+    pulse: Pulse,
+    medium: Propagation,
+    dtype: np.dtype,
+    backend: Backend,
+) -> LaneSums:
+    offsets, oversampling = folding.offsets, _oversampling(pulse)
+    bin_width = sample_distance(scanner) / oversampling
+    heard = windows(scanner, offsets, half_sides(grid))
+    radii = np.linalg.norm(offsets, axis=1)
+    detectors = (np.column_stack([offsets, radii, radii - heard.start]) / bin_width).astype(dtype)
 
-        binning = backend.distance_binning(grid, half_steps, detectors, bin_width, medium)
-        time_filter = backend.filter(spectrum, pulse.reach, scanner, heard, oversampling, self.dtype, self.xp)
-        return LaneSums("points", grid, self._folding, binning, time_filter, backend)
+    def spectrum(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+        # Linear interpolation blurs by sinc squared, and the kernels measure distance in bins.
+        blur = np.sinc(frequency * bin_width / scanner.sound_speed) ** 2
+        return pulse.spectrum(frequency) / blur / bin_width
+
+    binning = backend.distance_binning(grid, half_steps, detectors, bin_width, medium)
+    time_filter = backend.filter(spectrum, pulse.reach, scanner, heard, oversampling, dtype, backend.xp)
+    return LaneSums("points", grid, folding, binning, time_filter, backend)
 
 
 def plan_pulses(
@@ -103,7 +114,7 @@ def plan_pulses(
     backend: Backend,
     symmetry: bool,
 ) -> SumsPlan:
-    """By columns, which hold nothing per point, where they apply and should be faster; or else by points."""
+    """By columns, which hold nothing per point, for the detectors where they apply and should be faster."""
     medium, by_points = propagation_of(scanner), partial(plan_points, grid, folding, dtype)
     if not medium.by_distance_alone:
         return by_points(f"columns cannot cross {medium.name}")
@@ -111,11 +122,22 @@ def plan_pulses(
         return by_points("the detectors hear different pulses")
     if grid.size < _FEWEST_FOR_COLUMNS:
         return by_points("the grid is small")
-    columns = backend.plan_columns(scanner, grid, pulse, dtype, symmetry_tolerance(scanner, dtype, symmetry))
-    if columns is None:
-        return by_points("a detector is too near for columns, or the grid too coarse")
-    points = by_points("that should be faster than by columns")
-    return columns if columns.seconds < points.seconds else points
+
+    def cheaper(rows: NDArray[np.intp]) -> SumsPlan:
+        some = scanner.select(rows)
+        folded = folding if len(rows) == scanner.detectors else folding_for(some, grid, dtype, symmetry)
+
+        def make() -> Sums:
+            return _point_sums(some, grid, folded, folded.closure(grid), pulse, medium, dtype, backend)
+
+        columns = backend.plan_columns(some, grid, pulse, dtype, symmetry_tolerance(some, dtype, symmetry))
+        reason = "a detector is too near for columns, or the grid too coarse"
+        points = plan_points(
+            grid, folded, dtype, "that should be faster than by columns" if columns else reason
+        )
+        return columns if columns and columns.seconds < points.seconds else replace(points, make=make)
+
+    return plan_groups(scanner, grid, dtype, cheaper)
 
 
 def plan_points(grid: Grid, folding: Folding, dtype: np.dtype, reason: str) -> SumsPlan:

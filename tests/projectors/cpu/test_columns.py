@@ -7,6 +7,7 @@ import pytest
 
 import oatcore as oat
 from oatcore._support import threads
+from oatcore.projectors import model_of
 from oatcore.projectors._cpu.columns import plan
 from oatcore.projectors._pipeline import blob
 
@@ -119,5 +120,32 @@ def test_the_cheaper_method_is_chosen():
     sphere = oat.Scanner.sphere(12, 24)
     assert method(sphere) == method(around(65e-3)) == method(sphere.with_faces("circle", 1e-3)) == "columns"
     assert method(sphere, oat.Grid("bcc", 0.2e-3, (5, 5, 5))) == "points"
-    for astray in ((0, 0, 5e-3), (0, 0, 300)):
-        assert method(replace(sphere, positions=np.vstack([sphere.positions, astray]))) == "points"
+    assert method(around(5e-3)) == "points"
+
+
+@pytest.mark.parametrize(
+    ("astray", "method"),
+    [
+        ([(0, 0, 5e-3)], "columns and points"),
+        ([(0, 1e-3, 9e-3)], "columns"),
+        ([(0, 0, 4.8e-3), (0, 0, 300), (-9e-3, 0, 0), (0, 0, -4.8e-3)], "columns and points"),
+    ],
+)
+def test_detectors_at_unlike_distances_go_in_groups(astray, method):
+    positions = np.insert(
+        oat.Scanner.sphere(7, 23, radius=25e-3).positions, 3 * np.arange(len(astray)), astray, 0
+    )
+    scanner = oat.Scanner(positions, 20e6, 450, eir=EIR)
+    H, random = oat.BlobProjector(scanner, PAPER, BLOB, device="cpu"), np.random.default_rng(0)
+    assert H.method == method == model_of(BLOB).plan(scanner, PAPER).method
+    assert len(H._sums._parts) > 1
+
+    chosen, x = random.choice(PAPER.size, 2), np.zeros((2, PAPER.size))
+    x[[0, 1], chosen] = 1
+    alone = (oat.Grid("sc", 1e-4, (1, 1, 1), point) for point in PAPER.points[chosen])
+    expected = np.array([oat.DirectProjector(scanner, grid, BLOB).project([1]) for grid in alone])
+    hears = positions[:, 2] < 1
+    found = H.project(x)
+    assert errors(found[:, hears], expected[:, hears]).max() < 1e-3 and not found[:, ~hears].any()
+    assert errors(H.normal(x), H.backproject(found)).max() < 1e-5
+    assert oat.dot_test(H) < 1e-5
