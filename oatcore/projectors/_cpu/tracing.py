@@ -39,9 +39,9 @@ class Packets(NamedTuple):
 
 def room_for_packets(fans: NDArray, dtype: np.dtype) -> Packets:
     most = RUN * math.ceil(math.sqrt(3) * PITCH / fans["step"][0] / SIDE + 1)
-    indices = (aligned_zeros(shape, np.int32) for shape in [(most + 1, SIDE), (most, 2)])
-    reals = (aligned_zeros(shape, dtype) for shape in [(most, 3, SIDE), (8, RUN)])
-    return Packets(*indices, *reals, np.arange(SIDE, dtype=dtype))
+    cells, spans = aligned_zeros((most + 1, SIDE), np.int32), aligned_zeros((most, 2), np.int32)
+    fractions, rays = aligned_zeros((most, 3, SIDE), dtype), aligned_zeros((8, RUN), dtype)
+    return Packets(cells, spans, fractions, rays, np.arange(SIDE, dtype=dtype))
 
 
 def bricks_of(counts: tuple[int, ...], most: int) -> NDArray[np.int64]:

@@ -27,7 +27,7 @@ _LEVELS = 65535
 _MARGIN = 0.25
 _PAIR, _ENTRY = (0, 0), (0,) * SHELLS
 # A window on these picks the first few of an entry's shells.
-_ONES = np.repeat(np.float32([1, 0]), SHELLS)
+_ONES = np.repeat(np.array([1, 0], np.float32), SHELLS)
 
 
 class Weights(NamedTuple):
@@ -58,7 +58,8 @@ def weights_of(fans: NDArray, bricks: NDArray, voxels: int) -> Weights:
     band = aligned_zeros((depth, -(-largest // SIDE) * SIDE), np.float32)
     groups, entries = _fill(fans, bricks, band, tracing.room_for_packets(fans, band.dtype), kept)
     # The room that was not needed has never been touched, and is given back without a copy.
-    for array, length in zip(kept, (groups, groups, entries, entries), strict=True):
+    arrays: tuple[NDArray, ...] = kept
+    for array, length in zip(arrays, (groups, groups, entries, entries), strict=True):
         array.resize((length, *array.shape[1:]), refcheck=False)
     return kept
 

@@ -120,7 +120,7 @@ def test_the_cheaper_method_is_chosen():
     sphere = oat.Scanner.sphere(12, 24)
     assert method(sphere) == method(around(65e-3)) == method(sphere.with_faces("circle", 1e-3)) == "columns"
     assert method(sphere, oat.Grid("bcc", 0.2e-3, (5, 5, 5))) == "points"
-    assert method(around(5e-3)) == "points"
+    assert method(around(5.5e-3).select([0, 1])) == "points"
 
 
 @pytest.mark.parametrize(
@@ -143,9 +143,11 @@ def test_detectors_at_unlike_distances_go_in_groups(astray, method):
     chosen, x = random.choice(PAPER.size, 2), np.zeros((2, PAPER.size))
     x[[0, 1], chosen] = 1
     alone = (oat.Grid("sc", 1e-4, (1, 1, 1), point) for point in PAPER.points[chosen])
-    expected = np.array([oat.DirectProjector(scanner, grid, BLOB).project([1]) for grid in alone])
     hears = positions[:, 2] < 1
+    expected = np.array(
+        [oat.DirectProjector(scanner.select(hears), grid, BLOB).project([1]) for grid in alone]
+    )
     found = H.project(x)
-    assert errors(found[:, hears], expected[:, hears]).max() < 1e-3 and not found[:, ~hears].any()
+    assert errors(found[:, hears], expected).max() < 1e-3 and not found[:, ~hears].any()
     assert errors(H.normal(x), H.backproject(found)).max() < 1e-5
     assert oat.dot_test(H) < 1e-5

@@ -17,6 +17,8 @@ from oatcore.projectors._cpu.columns.spline import column_weights, lane_weights
 from oatcore.projectors._cpu.transposition import ROW, SIDE, transpose_block
 
 MOST_LANES = 6 * SIDE
+# Step 1 takes these vectors where they are aligned. Each is one register with AVX-512, and two with AVX2.
+_WIDE = 2 * ROW
 # A brick's first coefficient; then by axis its counts, its strides among the coefficients, and its middle.
 BRICK = np.dtype(
     [("first", np.int64), ("counts", np.int64, 3), ("strides", np.int64, 3), ("middle", float, 3)]
@@ -121,28 +123,45 @@ def _weights_of(weights: NDArray, c: int) -> tuple:
 
 
 @specialised
-def _add_bins(total: Any, weights: tuple, planes: NDArray, at: int, width: int) -> Any:
-    total = total + weights[0] * load(planes, at, ROW)
-    total = total + weights[1] * load(planes, at + width, ROW)
-    return total + weights[2] * load(planes, at + 2 * width, ROW)
+def _add_bins(total: Any, weights: tuple, planes: NDArray, at: int, width: int, lanes: tuple) -> Any:
+    total = total + weights[0] * load(planes, at, lanes) + weights[1] * load(planes, at + width, lanes)
+    return total + weights[2] * load(planes, at + 2 * width, lanes)
 
 
 @specialised
 def _spread(
-    width: int, values: NDArray, first: int, length: int, planes: NDArray, offsets: NDArray, weights: NDArray
+    width: int, lanes: tuple, values: NDArray, first: int, length: int, planes: NDArray, located: tuple
 ) -> None:
     """Step 1, for a run of columns."""
+    offsets, weights = located
     coming = element(offsets, 0)
     for c in range(length):
         # Each offset is fetched a column early, so that the stores' addresses are known in time.
         at, coming, (w0, w1, w2) = coming, element(offsets, (c + 1) & (_RUN - 1)), _weights_of(weights, c)
-        for lane in range(0, MOST_LANES, SIDE):
+        # With a constant bound the loop is unrolled.
+        for lane in range(0, MOST_LANES, len(lanes)):
             if lane == width:
                 break
-            value = load(values, (first + c) * width + lane, ROW)
-            accumulate(planes, at + lane, w0, value, ROW)
-            accumulate(planes, at + width + lane, w1, value, ROW)
-            accumulate(planes, at + 2 * width + lane, w2, value, ROW)
+            value = load(values, (first + c) * width + lane, lanes)
+            accumulate(planes, at + lane, w0, value, lanes)
+            accumulate(planes, at + width + lane, w1, value, lanes)
+            accumulate(planes, at + 2 * width + lane, w2, value, lanes)
+
+
+@specialised
+def _collect(
+    width: int, lanes: tuple, values: NDArray, first: int, length: int, planes: NDArray, located: tuple
+) -> None:
+    """The transpose of ``_spread``, for two families. The second has the later half of the planes."""
+    (offsets, weights, other_offsets, other_weights), half = located, len(planes) // 2 * width
+    for c in range(length):
+        at, other, target = element(offsets, c), half + element(other_offsets, c), (first + c) * width
+        own, others = _weights_of(weights, c), _weights_of(other_weights, c)
+        for lane in range(0, MOST_LANES, len(lanes)):
+            if lane == width:
+                break
+            value = _add_bins(load(values, target + lane, lanes), own, planes, at + lane, width, lanes)
+            store(values, target + lane, _add_bins(value, others, planes, other + lane, width, lanes))
 
 
 @kernel
@@ -176,16 +195,16 @@ def scatter(
             store(planes, at, zeros)
         for first in range(0, columns, _RUN):
             length = _locate_columns(places, first, terms, bend, width, offsets, weights)
-            run = values, first, length, planes, offsets, weights
+            run = values, first, length, planes, (offsets, weights)
             # A width that is known when compiling saves about 5% of the time.
             if width == 48:
-                _spread(48, *run)
+                _spread(48, _WIDE, *run)
             elif width == 40:
-                _spread(40, *run)
+                _spread(40, ROW, *run)
             elif width == 32:
-                _spread(32, *run)
+                _spread(32, _WIDE, *run)
             else:
-                _spread(width, *run)
+                _spread(width, ROW, *run)
         for r in range(SIDE):
             for at in range(0, MARGIN, SIDE):
                 store(by_row, r * pitch + at, zeros)
@@ -235,7 +254,7 @@ def gather(
     for pair in range(0, last, 2):
         terms = other_terms = (0.0, 0.0, 0.0)
         for family in range(pair, pair + 2):
-            # An misaligned number of families is made even by one without detectors.
+            # An odd number of families is made even by one without detectors.
             terms = other_terms
             other_terms, least, bins = _view(brick, cell, detectors[families[min(family, last - 1)]])
             for lane in range(0, width, SIDE):
@@ -256,12 +275,10 @@ def gather(
         for first in range(0, columns, _RUN):
             _locate_columns(places, first, other_terms, bend, width, other_offsets, other_weights)
             length = _locate_columns(places, first, terms, bend, width, offsets, weights)
-            for c in range(length):
-                at, other, target = element(offsets, c), half + element(other_offsets, c), (first + c) * width
-                own, others = _weights_of(weights, c), _weights_of(other_weights, c)
-                # With a constant bound the loop is unrolled.
-                for lane in range(0, MOST_LANES, SIDE):
-                    if lane == width:
-                        break
-                    value = _add_bins(load(values, target + lane, ROW), own, planes, at + lane, width)
-                    store(values, target + lane, _add_bins(value, others, planes, other + lane, width))
+            run = values, first, length, planes, (offsets, weights, other_offsets, other_weights)
+            if width == 48:
+                _collect(48, _WIDE, *run)
+            elif width == 32:
+                _collect(32, _WIDE, *run)
+            else:
+                _collect(width, ROW, *run)
