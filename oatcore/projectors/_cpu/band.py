@@ -25,7 +25,9 @@ _ENTRY_BYTES = 2 * SHELLS + 2
 
 def band_bytes(grid: Grid, offsets: NDArray[np.float64], step: float) -> int:
     """An estimate, from how thick a tent is along the line from each detector to the centre."""
-    thickness = 2 * grid.spacing * np.abs(offsets).sum(axis=1) / np.linalg.norm(offsets, axis=1)
+    # A plan is made even for a detector at the centre, which the projector then refuses.
+    distances = np.linalg.norm(offsets, axis=1).clip(1e-300)
+    thickness = 2 * grid.spacing * np.abs(offsets).sum(axis=1) / distances
     entries = np.maximum(1, thickness / step / SHELLS + 0.3)
     return int(entries.sum() * grid.size * _ENTRY_BYTES)
 

@@ -53,7 +53,7 @@ def plan_columns(
 
 def column_bytes(scanner: Scanner, grid: Grid, dtype: np.dtype) -> int:
     """An image for each thread and one more, and the slabs' scratch, which few detectors do not fill."""
-    threads, image = thread_count(), grid.size * dtype.itemsize
+    threads, image = min(thread_count(), -(-scanner.detectors // _GROUP)), grid.size * dtype.itemsize
     scratch = 60 * scanner.detectors * scanner.samples * dtype.itemsize + threads * _BRICK_BYTES
     return image * (1 + image_threads(threads, image)) + min(threads * _SLAB_BYTES, scratch)
 
