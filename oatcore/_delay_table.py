@@ -3,7 +3,7 @@
 The grid is as fine as the medium's features need, whatever the image's spacing, and its size has a limit.
 """
 
-import itertools
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from oatcore._support.threads import map_in_threads
 _MOST_NODES, _MOST_BYTES = 1 << 15, 1 << 28
 # The RMS error of a path, in a kernel's bins: the aim, and where a signal is wrong by about 5%.
 _ERROR, _LARGE_ERROR = 0.05, 0.5
-_PROBED_POINTS, _PROBED_DETECTORS = 128, 16
+_PROBED_POINTS, _GROWTH = 256, 1.2
 _TRACED_AT_ONCE = 32
 _WIDTH = 8
 _LANES = (0,) * _WIDTH
@@ -33,11 +33,22 @@ def table_bytes(detectors: int) -> int:
 
 
 def tabulated(medium: Propagation, bounds: NDArray, detectors: NDArray, resolution: float) -> Propagation:
-    """See ``Propagation.between``."""
-    row = len(detectors) + _WIDTH
-    shape, error = _fine_enough(
-        medium, bounds, detectors, _ERROR * resolution, table_bytes(len(detectors)) / 4 / row
-    )
+    """See ``Propagation.between``. The grid is refined until a sample of paths is right."""
+    random, sides = np.random.default_rng(0), np.ptp(bounds, axis=1)
+    some = random.permutation(detectors)[:_WIDTH]
+    points = bounds[:, 0] + sides * random.random((_PROBED_POINTS, 3))
+    exact, distances = excess_delays(medium, points, some), np.linalg.norm(points - some[:, None], axis=2)
+    most_nodes, cells = table_bytes(len(detectors)) / 4 / (len(detectors) + _WIDTH), 2.0
+
+    def shape_for(cells: float) -> tuple[int, ...]:
+        return tuple(1 + math.ceil(cells * (side / (sides.max() or 1))) for side in sides)
+
+    while True:
+        found = excess_delays(_traced(medium, bounds, shape_for(cells), some), points, some)
+        error = float(np.sqrt(np.mean(((found - exact) * distances) ** 2)))
+        if error <= _ERROR * resolution or math.prod(shape_for(_GROWTH * cells)) > most_nodes:
+            break
+        cells *= _GROWTH
     if error > _LARGE_ERROR * resolution:
         warnings.warn(
             f"{medium.name} is too rough for a volume of this size, so travel times are off by about "
@@ -45,13 +56,21 @@ def tabulated(medium: Propagation, bounds: NDArray, detectors: NDArray, resoluti
             RuntimeWarning,
             stacklevel=2,
         )
+    return _traced(medium, bounds, shape_for(cells), detectors)
+
+
+def _traced(medium: Propagation, bounds: NDArray, shape: tuple[int, ...], detectors: NDArray) -> Propagation:
     nodes = bounds[:, 0] + np.indices(shape).reshape(3, -1).T * _steps(bounds, shape)
-    memory.require(4 * row * len(nodes), f"the travel times through {medium.name}")
-    table = np.zeros((len(nodes), row), np.float32)
+    memory.require(4 * (len(detectors) + _WIDTH) * len(nodes), f"the travel times through {medium.name}")
+    table = np.zeros((len(nodes), len(detectors) + _WIDTH), np.float32)
 
     def trace(first: int) -> None:
-        delays = excess_delays(medium, nodes, detectors[first : first + _TRACED_AT_ONCE])
-        table[:, first : first + len(delays)] = delays.T
+        delays = excess_delays(medium, nodes, detectors[first : first + _TRACED_AT_ONCE]).reshape(-1, *shape)
+        # A chord lies to one side of its curve. Moved by the mean gap, a grid of a quarter the nodes will do.
+        for axis in np.flatnonzero(np.array(shape) > 2) + 1:
+            ends = [(int(each == axis),) * 2 for each in range(4)]
+            delays -= np.pad(np.diff(delays, 2, axis), ends, "edge") / 12
+        table[:, first : first + len(delays)] = delays.clip(*medium.excess_bounds).reshape(len(delays), -1).T
 
     map_in_threads(trace, range(0, len(detectors), _TRACED_AT_ONCE))
     return _Tabulated(medium.sound_speed, medium, bounds, shape, table.ravel())
@@ -59,32 +78,6 @@ def tabulated(medium: Propagation, bounds: NDArray, detectors: NDArray, resoluti
 
 def _steps(bounds: NDArray, shape: tuple[int, ...]) -> NDArray[np.float64]:
     return np.ptp(bounds, axis=1) / np.maximum(np.subtract(shape, 1), 1)
-
-
-def _fine_enough(
-    medium: Propagation, bounds: NDArray, detectors: NDArray, aim: float, most_nodes: float
-) -> tuple[tuple[int, ...], float]:
-    """The nodes along each axis, and the RMS error that they leave in a sample of paths, in metres."""
-    random, sides = np.random.default_rng(0), np.ptp(bounds, axis=1)
-    some = random.permutation(detectors)[:_PROBED_DETECTORS]
-    points = bounds[:, 0] + sides * random.random((_PROBED_POINTS, 3))
-    exact, distances = excess_delays(medium, points, some), np.linalg.norm(points - some[:, None], axis=2)
-    corners = np.array(list(itertools.product((0, 1), repeat=3)))
-
-    def shape_for(cells: float) -> tuple[int, ...]:
-        return tuple(1 + int(np.ceil(cells * (side / (sides.max() or 1)))) for side in sides)
-
-    cells = 2.0
-    while True:
-        steps = _steps(bounds, shape_for(cells))
-        below, beyond = np.divmod((points - bounds[:, 0]) / np.where(steps, steps, 1), 1)
-        nodes = bounds[:, 0] + (below[:, None] + corners) * steps
-        weights = np.where(corners, beyond[:, None], 1 - beyond[:, None]).prod(axis=2)
-        at_nodes = excess_delays(medium, nodes.reshape(-1, 3), some).reshape(len(some), -1, 8)
-        error = float(np.sqrt(np.mean(((np.vecdot(at_nodes, weights) - exact) * distances) ** 2)))
-        if error <= aim or np.prod(shape_for(1.2 * cells)) > most_nodes:
-            return shape_for(cells), error
-        cells *= 1.2
 
 
 @dataclass(frozen=True, eq=False)
