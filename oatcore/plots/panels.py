@@ -64,6 +64,7 @@ def show_image(
     extent = (*_edges(horizontal), *_edges(vertical))
     axes.set(xlabel=f"{names[0]} (mm)", ylabel=f"{names[1]} (mm)")
     axes.grid(False)
+    axes.ticklabel_format(useMathText=False)  # millimetres need no exponent, and maths is slow to typeset
     options.setdefault("cmap", "gray")
     return axes.imshow(plane.T, origin="lower", extent=extent, vmin=low, vmax=high, **options)
 
