@@ -77,7 +77,7 @@ def load(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """An array of integers gets the vector's whole parts."""
+    """An array of integers gets the vector's whole parts, and one of float64 may get a vector of float32."""
     kept = Vector(array.dtype, vector.width)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -85,6 +85,8 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         if isinstance(array.dtype, types.Integer):
             convert = builder.fptosi if array.dtype.signed else builder.fptoui
             value = convert(value, context.get_value_type(kept))
+        elif array.dtype != vector.dtype:
+            value = builder.fpext(value, context.get_value_type(kept))
         builder.store(value, address_of(context, builder, signature, arguments, kept), align=1)
         return context.get_dummy_value()
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from oatcore._support.compiled import kernel, specialised
 from oatcore._support.lanes import accumulate, aligned_zeros, element, lanes_of, load, store, zero
+from oatcore._support.transposition import IN_TURN, ROW, SIDE, load_rows, transposed_rows
 from oatcore.grids import Grid
 from oatcore.projectors._cpu import tracing
 from oatcore.projectors._cpu.tracing import PITCH, Packets, corner_steps
-from oatcore.projectors._cpu.transposition import IN_TURN, ROW, SIDE, load_rows, transposed_rows
 from oatcore.projectors._pipeline.rays import padded
 
 _STRIDES = PITCH**2, PITCH

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from oatcore._support.compiled import kernel, specialised
 from oatcore._support.lanes import aligned_zeros, element, load, store
-from oatcore.projectors._cpu.transposition import ROW, SIDE
+from oatcore._support.transposition import ROW, SIDE
 
 # The most voxels along a brick's side. Smaller bricks fit a nearer cache, but cut the rays more often.
 PITCH = 35

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from oatcore._support.compiled import kernel, specialised
 from oatcore._support.lanes import aligned_zeros, element, load, store, zero
+from oatcore._support.transposition import IN_TURN, ROW, SIDE, load_rows, transposed_rows
 from oatcore.projectors._cpu import tracing
 from oatcore.projectors._cpu.tracing import Packets
-from oatcore.projectors._cpu.transposition import IN_TURN, ROW, SIDE, load_rows, transposed_rows
 
 SHELLS = 6
 # Along a brick's side.

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from oatcore._support.compiled import kernel, specialised
 from oatcore._support.lanes import accumulate, element, load, prefetch, store, zero
+from oatcore._support.transposition import ROW, SIDE, transpose_block
 from oatcore.projectors._cpu.columns.spline import column_weights, lane_weights
-from oatcore.projectors._cpu.transposition import ROW, SIDE, transpose_block
 
 MOST_LANES = 6 * SIDE
 # Step 1 takes these vectors where they are aligned. Each is one register with AVX-512, and two with AVX2.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._support.transposition import SIDE
 from oatcore.grids import Grid
 from oatcore.projectors._cpu.columns.kernels import BRICK, MOST_LANES
-from oatcore.projectors._cpu.transposition import SIDE
 from oatcore.projectors._pipeline.geometry import distance_range, half_sides
 
 # For columns along each axis: the two axes across them, and then that axis.

@@ -13,8 +13,8 @@ from scipy.interpolate import BSpline
 
 from oatcore._support.compiled import kernel
 from oatcore._support.lanes import aligned_zeros, element, lanes_of, load, store, zero
+from oatcore._support.transposition import transposed
 from oatcore.projectors._cpu.columns.spline import SHARPENING_REACH
-from oatcore.projectors._cpu.transposition import transposed
 from oatcore.projectors._pipeline.geometry import Windows, sample_distance
 from oatcore.scanner import Scanner
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from oatcore._support.lanes import aligned_zeros
 from oatcore._support.threads import map_in_threads, thread_count
+from oatcore._support.transposition import SIDE
 from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
 from oatcore.projectors._cpu.columns import kernels
@@ -17,7 +18,6 @@ from oatcore.projectors._cpu.columns.plan import AXES, Plan, bins_spanned, lanes
 from oatcore.projectors._cpu.columns.rebinning import ORDER, Rebinning, oversampling_for
 from oatcore.projectors._cpu.columns.spline import Spline, spline_for
 from oatcore.projectors._cpu.filter import CpuFilter
-from oatcore.projectors._cpu.transposition import SIDE
 from oatcore.projectors._pipeline.backend import SumsPlan
 from oatcore.projectors._pipeline.binned import image_threads
 from oatcore.projectors._pipeline.geometry import distance_range, half_sides, sample_distance
