@@ -16,7 +16,7 @@ _MOST_GRAIN = 0.55
 # Of the signals' energy, at frequencies that the grid cannot hold.
 _MOST_BEYOND = 0.1
 # Of the signals' energy, at frequencies where neighbouring detectors are too far apart.
-_MOST_ALIASED = 0.25
+_MOST_ALIASED = 0.2
 # Of an image's energy, in its negative values.
 _MOST_NEGATIVE = 0.15
 # Of a spacing to the one that suits a basis. The paper's blob then ripples by about 7%.
@@ -31,7 +31,7 @@ _MEDIAN_SIZE = 0.6745
 _FIGURES = {
     "residual": "Residual: {} of the signals' norm is left unexplained.",
     "residual_without_baseline": "Most of that is the baseline. Of the rest, while the volume is heard: {}.",
-    "held_out_residual": "Held out: {} of the norm of the detectors that a second image was not made from.",
+    "held_out_residual": "Held out: {} is left of signals that a second solve did not see; a blank leaves 1.",
     "held_out_residual_without_baseline": "Of their signals without the baseline: {}.",
 }
 
@@ -67,7 +67,8 @@ def on_angles(plan: Plan, signals: NDArray) -> list[str]:
         f"There are too few angles for this band and extent: detectors {np.degrees(step):.2g} degrees apart "
         f"sample the volume's edge up to {sampled / 1e6:.2g} MHz, and at least {beyond:.0%} of the signals' "
         "energy lies above that. Sources far from the centre may streak, and a small residual proves little. "
-        f"Compare --method tv and --band 0,{sampled / 1e6:.2g}MHz, and judge methods by --hold-out 8."
+        f"A penalty, as in --method tv, or --band 0,{sampled / 1e6:.2g}MHz guards against that, and "
+        "--hold-out 8 compares methods."
     ]
 
 
@@ -107,10 +108,11 @@ def on_image(plan: Plan, image: NDArray, is_unpenalised: bool) -> list[str]:
     ]
 
 
-def on_hold_out(misfit: float | None) -> list[str]:
+def on_hold_out(test: dict[str, float]) -> list[str]:
     """What a held-out misfit cannot show, and what to do about a bad one."""
-    if misfit is None:
+    if not test:
         return []
+    misfit = test.get("held_out_residual_without_baseline", test["held_out_residual"])
     limits = (
         "The held-out residual ranks settings on the same signals, and is not the image's error. It includes "
         "those detectors' noise, and misses what no detector hears. Where detectors are sparse it is "

@@ -259,7 +259,7 @@ class Job:
             misfits = _misfits(plan, projector, coefficients, scan.signals)
             image = plan.method.image(plan, projector, coefficients, scan.signals, progress)
             say(said, *_notices.on_image(plan, image, self._options.get("beta") == 0))
-            say(said, *_notices.on_hold_out(test.get("held_out_residual")))
+            say(said, *_notices.on_hold_out(test))
             image = image.astype(np.float32) if scale == 1 else scale * image.astype(np.float64)
             own = {k: v for k in ("wavelength", "frame", "time") if (v := getattr(scan, k)) is not None}
             residual = misfits.pop("residual")
@@ -334,17 +334,18 @@ def _misfits(
     left, measured = (each[detectors] for each in _left_over(projector, coefficients, signals))
     misfits = {"residual": _share(left, measured)}
     if _recording.has_baseline(measured):
-        misfits["residual_without_baseline"] = _share(*(_pulses(plan, u) for u in (left, measured)))
+        misfits["residual_without_baseline"] = _share(*(_pulse_norms(plan, u) for u in (left, measured)))
     return misfits
 
 
-def _pulses(plan: Plan, signals: NDArray) -> NDArray[np.float64]:
-    """The signals at the times when the volume is heard, without each channel's trend over those times."""
+def _pulse_norms(plan: Plan, signals: NDArray) -> NDArray[np.float64]:
+    """Each channel's norm at the times when the volume is heard, without its trend over those times."""
     scanner, reach = plan.scanner, np.linalg.norm(np.diff(plan.extent)[::2]) / 2 + 2 * plan.spacing
     distances = np.linalg.norm(scanner.positions - plan.grid.centre, axis=1)
     paths = scanner.sound_speed * scanner.times
     heard = (paths >= distances.min() - reach) & (paths <= distances.max() + reach)
-    return _recording.minus_polynomial(signals[:, heard] if heard.sum() > 2 else signals, 1)
+    parts = (part[:, heard] if heard.sum() > 2 else part for part in _recording.in_parts(signals))
+    return np.concatenate([np.linalg.norm(_recording.minus_polynomial(part, 1), axis=1) for part in parts])
 
 
 def _left_over(projector: Projector, coefficients: NDArray, signals: NDArray) -> tuple[NDArray, NDArray]:

@@ -18,6 +18,7 @@ from oatcore.studies._downloads import MOUSE
 
 SCAN = Path(os.environ.get("OATCORE_DATA", "")) / "mouse" / "test_data.hdf5"
 CONTENT = b"stands in for the scan" * 1000
+PLANE = {"extent": [-12.5e-3, 12.5e-3] * 2 + [0, 0], "spacing": 0.1e-3}
 
 
 @pytest.fixture
@@ -103,3 +104,24 @@ def test_the_mouse_matches_its_reference_and_the_stored_result():
         assert np.linalg.norm(stored.images[model] - image) < 0.02 * np.linalg.norm(image)
         assert stored.residuals[model] == pytest.approx(live.residuals[model], abs=2e-3)
         assert stored.correlations[model] == pytest.approx(live.correlations[model], abs=2e-3)
+        # No black holes: within 5 mm of the centre all is body.
+        assert np.percentile(image[np.hypot(live.x[:, None], live.y) < 5e-3], 1) > 0.05 * image.max()
+
+
+@pytest.mark.skipif(not SCAN.is_file(), reason="$OATCORE_DATA has no mouse/test_data.hdf5")
+@pytest.mark.parametrize("name", ["backprojection", "least squares"])
+def test_the_stored_comparison_is_todays(name):
+    rows, images = mouse.mouse_comparison()
+    row = next(row for row in rows if row["name"] == name)
+    volume = oat.reconstruct(mouse.prepared_mouse(), hold_out=8, device="cpu", **PLANE, **row["options"])
+    assert volume.settings["held_out_residual"] == pytest.approx(row["held_out_residual"], rel=0.01)
+    assert np.linalg.norm(volume.image[..., 0] - images[name]) < 0.02 * np.linalg.norm(images[name])
+    assert np.corrcoef(volume.image.ravel(), mouse.mouse_reference(volume.x, volume.y).ravel())[0, 1] > 0.9
+    assert any("too few angles" in note for note in volume.notes)
+
+
+@pytest.mark.skipif(not SCAN.is_file(), reason="$OATCORE_DATA has no mouse/test_data.hdf5")
+def test_the_recipes_speed_is_the_focus():
+    scan = mouse.prepared_mouse()
+    sweep = oat.sweep_sound_speed(scan, 1440, 1520, device="cpu", **PLANE)
+    assert sweep.bracketed and sweep.best == pytest.approx(scan.scanner.sound_speed, abs=1)
