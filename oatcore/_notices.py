@@ -1,6 +1,7 @@
 """Sentences on whether a run's settings suit its data. They cost no projection."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -127,7 +128,7 @@ def on_hold_out(test: dict[str, float]) -> list[str]:
 
 def on_fit(volumes: Iterable[Volume]) -> list[str]:
     """The residuals of a volume, or their ranges over a series."""
-    records = [volume.settings | {"residual": volume.residual} for volume in volumes]
+    records: list[dict[str, Any]] = [volume.settings | {"residual": volume.residual} for volume in volumes]
     sentences = []
     for name, sentence in _FIGURES.items():
         if values := [record[name] for record in records if record.get(name) is not None]:

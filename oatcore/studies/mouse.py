@@ -181,7 +181,7 @@ def mouse_wavelengths(*, device: str = "auto") -> list[Volume]:
     if not mouse_path().exists():
         return [read_volume(_STORED_WAVELENGTHS, wavelength=index) for index in range(2)]
     scans = read_series(MOUSE.sound_path(), energies="stored").map(_prepared)
-    grid = {"extent": _SETTINGS["extent"], "spacing": 0.15e-3}
+    grid: dict[str, Any] = {"extent": _SETTINGS["extent"], "spacing": 0.15e-3}
     return list(reconstruct_series(scans, device=device, **grid, **_RECIPE))
 
 
