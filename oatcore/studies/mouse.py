@@ -54,7 +54,7 @@ _SETTINGS: dict[str, Any] = {
 }
 _CG: dict[str, Any] = {"method": "cg", "iterations": 50}
 # Of 0.01, 0.02, 0.04 and 0.08, this weight best predicted detectors 3, 11, 19 and so on, with either model.
-_RECIPE = _CG | {"method": "tv", "weight": 0.04, "non_negative": True}
+_RECIPE: dict[str, Any] = _CG | {"method": "tv", "weight": 0.04, "non_negative": True}
 _COMPARED = {
     "backprojection": {"method": "backprojection"},
     "least squares": _CG,
@@ -181,7 +181,7 @@ def mouse_wavelengths(*, device: str = "auto") -> list[Volume]:
     if not mouse_path().exists():
         return [read_volume(_STORED_WAVELENGTHS, wavelength=index) for index in range(2)]
     scans = read_series(MOUSE.sound_path(), energies="stored").map(_prepared)
-    grid: dict[str, Any] = {"extent": _SETTINGS["extent"], "spacing": 0.15e-3}
+    grid = {"extent": _SETTINGS["extent"], "spacing": 0.15e-3}
     return list(reconstruct_series(scans, device=device, **grid, **_RECIPE))
 
 
