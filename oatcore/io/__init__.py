@@ -11,7 +11,6 @@ from oatcore.io.volume import Volume
 
 # isort: split
 # For oatcore's other packages. What users may rely on is in __all__.
-from oatcore.io import _channels as channel_faults  # noqa: F401
 from oatcore.io import _units as units  # noqa: F401
 from oatcore.io._description import described, differences_in_words, eir_in_words, faces_in_words  # noqa: F401
 from oatcore.io._formats.text import read_table  # noqa: F401

@@ -18,9 +18,9 @@ MEANINGS = {
     **{axis: f"{axis} n{axis} pos{axis} {axis}pos" for axis in "xyz"},
     "times": "time times timestamp t s ms us ns",
     "wavelength": "wavelength lambda wl nm",
-    "frame": "frame measurement repetition",
+    "frame": "frame frames measurement repetition",
     "view": "view",
-    "channel": "channel chan ch",
+    "channel": "channel channels chan ch",
     "element": "element el detector det sensor transducer",
     "number": "index idx no nr num number id unnamed row sample samples shot pulse",
 }
@@ -49,9 +49,9 @@ def numbers_in(heading: str) -> dict[str, float]:
     found = {"wavelength": _units.quantity(light[1] + light[2], "length")} if light else {}
     # Brackets hold remarks, as in "channel (from 1)", and pandas calls its index "Unnamed: 0".
     rest = re.sub(r"[(\[](?!\d+[)\]]).*?[)\]]|unnamed.*", "", text.replace(light[0], "") if light else text)
-    if len(numbers := re.findall(r"\d+(?:\.\d+)?", rest)) == 1:
-        axis = next((meaning for meaning in meanings_of(rest) if meaning in LABELS), "number")
-        found.setdefault(axis, float(numbers[0]))
+    if len(numbers := re.findall(r"([a-z]*)[\W_]*?(?:no\.? ?)?(\d+(?:\.\d+)?)", rest)) == 1:
+        axis = next((meaning for meaning in meanings_of(numbers[0][0]) if meaning in LABELS), "number")
+        found.setdefault(axis, float(numbers[0][1]))
     return found
 
 

@@ -75,6 +75,8 @@ def bind(layout: Layout, listing: Listing, *choices: str) -> Bound:
         own = [each for each in labels if each.dimension == dimension or each.axis == axis]
         found = own[0] if own else Labels(None, axis, np.array(in_order), are_indices=True)
         fixed.append(replace(found, dimension=dimension, axis=axis))
+    if len({each.axis for each in fixed}) < len(fixed):
+        raise InputError(f"both the rows and the columns of {listing.name} are labelled as the same thing")
     counts, index, said, places = {}, [], [], np.indices(values.shape, sparse=True)
     for each in sorted(fixed, key=lambda each: each.axis == "sample"):
         counts[each.axis] = layout.counts.get(each.axis, len(np.unique(each.numbers)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from oatcore.errors import InputError
 from oatcore.io import _units
+from oatcore.io._formats import headings
 from oatcore.io._formats.stored import Found, Positions
 from oatcore.io._formats.table import Table
 from oatcore.io._resolve.listings import label_columns
@@ -39,6 +40,10 @@ def meanings_of(table: Table, given: str | Sequence[str] | None) -> list[str]:
             if not meanings[column] and table.values[:, column].any():
                 raise _unclear(table, f"{table.label(column)!r} may be the third coordinate")
     elif len(named) < 2:
+        if (axes := [word for word in headings.words_of(table.title) if word in _AXES]) != sorted(axes):
+            raise _unclear(
+                table, f"the text above the columns names {', '.join(axes)}, but does not fit them"
+            )
         if len(free) not in (2, 3, 6):
             raise _unclear(table, f"{len(free)} column(s) of numbers could be coordinates")
         if len({table.has_unit(column, "length") for column in free[:3]}) > 1:

@@ -170,15 +170,11 @@ def _with_numbers_as_headings(table: Table, layout: Layout, role: str) -> Table:
     light = layout.wavelengths if role == "energies" else None
     known, names = set(() if light is None else np.round(light * 1e9)), [*map(table.heading, table.columns)]
     first, counts = table.values[0], set(layout.counts.values())
-    if not any(names) and len(table.values) > 1:
-        if set(first) == known:
-            return replace(table.rows(slice(1, None)), headings=tuple(f"{value:g} nm" for value in first))
-        if (
-            [*first] == [*table.columns]
-            and len(table.values) not in counts
-            and len(table.values) - 1 in counts
-        ):
-            return table.rows(slice(1, None))
+    if set(first) == known and len(table.values) > 1:
+        return replace(table.rows(slice(1, None)), headings=tuple(f"{value:g} nm" for value in first))
+    is_extra = len(table.values) not in counts and len(table.values) - 1 in counts
+    if is_extra and not any(names) and [*first] == [*table.columns]:
+        return table.rows(slice(1, None))
     for column in table.columns:
         if set(table.values[:, column]) == known and table.meaning(column) not in ("energies", "wavelength"):
             return replace(table, headings=(*names[:column], "wavelength", *names[column + 1 :]))

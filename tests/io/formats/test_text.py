@@ -86,6 +86,7 @@ def test_an_eir_however_saved(read, form):
         "x/um;y/um;z/um\n"
         + "".join(f"{x:,.0f};{y:,.0f};{z:,.0f}\n" for x, y, z in POSITIONS * 1e6).replace(",", " "),
         "x,y,z\nmm,mm,mm\n" + ROWS,
+        "z x y channel no\n" + "".join(f"{z} {x} {y} {i}\n" for i, (x, y, z) in enumerate(POSITIONS)),
         "posX_mm,posY_mm,posZ_mm\n" + ROWS,
         "z/mm,x/cm,y/mm\n" + "".join(f"{z},{x / 10},{y}\n" for x, y, z in POSITIONS * 1e3),
         "".join(
@@ -158,6 +159,7 @@ def test_indexed_counts_are_not_decimal_commas(read):
         ("eir", "time\n0\n0.025\n0.05\n0.075\n", "amplitudes are missing"),
         ("detectors", CSV + "1,2,3\n", "6 detector positions"),
         ("detectors", "r,theta,z\n" + ROWS, "polar"),
+        ("detectors", "the z y x in mm\n" + ROWS.replace(",", " "), "names z, y, x"),
         ("detectors", "x,y,z\n", "no table of numbers"),
         ("eir", TIMED.replace(" (µs)", ""), "probably us"),
         ("eir", TIMED.replace("0.025,0.25\n", ""), "equal steps"),

@@ -73,6 +73,7 @@ ENERGY_TABLES = {
         )
     },
     "a pivot": (("frame,800,700", SHUFFLED, ENERGIES[SHUFFLED, ::-1]), ENERGIES),
+    "a pivot with a title": (("Run 7, mouse 2\n800 nm,700 nm,Frame #", E800, E700, FRAMES), ENERGIES),
     "a third wavelength": (("frame,900nm,800nm,700nm", FRAMES, E700 + 1, E800, E700), ENERGIES),
     "two units": (("E700 (uJ),E800 (mJ)", 1e3 * E700, E800), ENERGIES),
     "long": (("frame,wavelength,energy", LONG), ENERGIES),
@@ -117,6 +118,7 @@ def test_a_doubtful_table_of_energies_names_its_remedy(divisors, table, contents
     ("contents", "cause"),
     [
         (("750nm,850nm", ENERGIES), "700, 800 nm"),
+        (("frame,frame 1,frame 2", FRAMES, ENERGIES), "the same thing"),
         (("E700,E700", ENERGIES), "several values"),
         (("frame,energy", 2 * FRAMES, E700), "from 0 to 8"),
         (("frame,energy", FRAMES + 2, E700), "from 2 to 6"),
@@ -186,6 +188,7 @@ def test_the_run_says_what_it_bound_to_what(plain, table):
         ("name,gain", [f"CH{q + 1:02}" for q in WIRING], GAINS[WIRING]),
         ("", WIRING, GAINS[WIRING]),
         ("0", GAINS),
+        ("Channel #,gain", WIRING, GAINS[WIRING]),
         (",".join(map(str, ROWS)), GAINS[None]),
         ("S (mV/Pa)", GAINS),
         ("channel,gain,remark", WIRING, GAINS[WIRING], np.nan * GAINS),
@@ -223,11 +226,13 @@ def test_no_other_column_stands_in_for_the_delays(plain, table, contents, cause)
         oat.read_scan(plain(), delays=table(*contents))
 
 
-@pytest.mark.parametrize("heading", ["channel delay", "Channel No delay", "channel pulse delay"])
+@pytest.mark.parametrize(
+    "heading", ["channel delay", "Channel No delay", "channel pulse delay", "DAQ channel  time delay"]
+)
 def test_headings_between_spaces(plain, table, heading):
     path = table(f"{heading} (ns)", WIRING, GAINS[WIRING], delimiter=" ")
     np.testing.assert_allclose(oat.read_scan(plain(), delays=path).scanner.delays, GAINS * 1e-9)
-    with pytest.raises(oat.InputError, match="no number on line 2"):
+    with pytest.raises(oat.InputError, match="heads 3 columns, but there are 2"):
         oat.read_scan(plain(), delays=table("element channel delay (ns)", ROWS, WIRING, delimiter=" "))
 
 
