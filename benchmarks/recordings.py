@@ -97,7 +97,8 @@ def planted(scan, random):
     yield "clipping at half the peak", u.clip(-top / 2, top / 2), "clipped"
     yield "pickup", u + 0.2 * top * np.sin(random.uniform(0.3, 2.5) * k), "pickup"
     yield "padding", (u + 3 * top) * (k < 0.9 * samples), "padded"
-    yield "inverted polarity", -u, "polarity"
+    yield "inverted polarity", -u, "polarity looks"
+    yield "one inverted channel", np.where(one, -u, u), f"polarity of channel {q} "
     if scan.scanner.start_time > 0:
         return
     yield "trigger spike", u + 5 * top * np.exp(-k / 4) * np.cos(1.6 * k), "spike"

@@ -183,8 +183,9 @@ def remove_pickup(scan: Scan) -> Scan:
     """Subtract the electrical interference that all channels share. Without any, nothing changes.
 
     Up to 8 steady tones are fitted to each channel by least absolute deviation, with a straight line, which
-    spares the pulses. Other interference is taken to be the channels' median at each time. That also takes
-    away whatever part of the object is symmetric about the array's centre, and the note says so.
+    spares the pulses. A burst, or other interference, is taken to be the channels' median while it lasts.
+    Over a whole record that also takes away whatever part of the object is symmetric about the array's
+    centre, and the note says so.
 
     Parameters
     ----------
@@ -202,14 +203,16 @@ def remove_pickup(scan: Scan) -> Scan:
         If a signal is not finite.
     """
     require_finite(scan)
-    signals, tones = _recording.minus_pickup(scan.signals)
+    burst = _recording.glitch(scan.signals, scan.scanner, scan.scanner.times)
+    signals, tones = _recording.minus_pickup(scan.signals, burst)
     if tones is None:
         note = (
             "Removed the channels' median as pickup, and with it any sound that reaches most of them at once."
         )
     else:
         listed = ", ".join(f"{tone * scan.scanner.sampling_rate / 1e6:.3g}" for tone in tones)
-        note = f"Removed pickup at {listed} MHz." if tones else "Found no pickup to remove."
+        parts = ["as a burst"] * bool(burst.stop) + [f"at {listed} MHz"] * bool(tones)
+        note = f"Removed pickup {' and '.join(parts)}." if parts else "Found no pickup to remove."
     return _filtered(scan, note, signals)
 
 

@@ -3,4 +3,5 @@
 from oatcore._recording.channels import how_to_drop, listed, spans, unusable  # noqa: F401
 from oatcore._recording.frames import Frames, Teller  # noqa: F401
 from oatcore._recording.look import Look, wanted_part, warnings  # noqa: F401
+from oatcore._recording.sources import glitch  # noqa: F401
 from oatcore._recording.traces import has_baseline, in_parts, minus_pickup, minus_polynomial  # noqa: F401

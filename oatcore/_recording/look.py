@@ -81,7 +81,7 @@ class Look:
         signals = self._imaged
         if traces.has_baseline(signals):
             signals = traces.minus_polynomial(signals, min(3, signals.shape[1] // 4))
-        return traces.minus_pickup(signals)[0]
+        return traces.minus_pickup(signals, self._glitch)[0]
 
     def on_channels(self) -> Iterator[str]:
         for what, found in self._broken.items():
@@ -144,14 +144,16 @@ class Look:
     def on_sound(self) -> Iterator[str]:
         if len(self._imaged) < FEWEST_CHANNELS or self._imaged.shape[1] < FEWEST_SAMPLES:
             return
-        if traces.has_pickup(self._imaged):
+        burst = range(self._raw.shape[1])[self.clear][self._glitch]
+        if burst or traces.has_pickup(self._imaged):
+            what = f"a burst {self._when([burst])}" if burst else "a steady signal, even between pulses"
             yield (
-                "The channels share a steady signal, even between pulses. If it is electrical pickup, "
+                f"The channels share {what}. If it is electrical pickup, "
                 "remove it with --remove-pickup (remove_pickup in Python)."
             )
         if self._box is None:
             return
-        scanner, start = self._scan.scanner.select(self._good), self.clear.start
+        scanner, start = self._scan.scanner, self.clear.start
         outside = sources.heard_outside(self.wanted, self._reach[:, self._good] - start, self._width)
         if outside.sum() > max(2, len(outside) / 50):
             yield (
@@ -159,7 +161,13 @@ class Look:
                 "extent, and a source outside it is drawn into the image. Widen it with --extent "
                 "(extent= in Python), or check the sound speed and the start time."
             )
-        if sources.is_negative(self.wanted, scanner, scanner.times[self.clear], self._box):
+        sketch = sources.Sketch(self.wanted, scanner.select(self._good), scanner.times[self.clear], self._box)
+        if sketch.is_clear and len(numbers := self._scan.channels[self._opposed(sketch)]):
+            yield (
+                f"The polarity of {listed(numbers)} looks opposite to the others': "
+                f"{how_to_drop(numbers, are_bad=False)}, or give a gain of -1 with --gains."
+            )
+        if sketch.is_negative:
             yield (
                 "The polarity looks inverted, since the strongest sources come out negative. If they should "
                 "not, reverse it with --negate (negate in Python)."
@@ -218,6 +226,22 @@ class Look:
     @cached_property
     def _imaged(self) -> NDArray[np.float64]:
         return self._values(self._scan.signals, self._good, self.clear)
+
+    @cached_property
+    def _glitch(self) -> slice:
+        scanner = self._scan.scanner
+        return sources.glitch(self._imaged, scanner, scanner.times[self.clear])
+
+    def _opposed(self, sketch: sources.Sketch) -> NDArray[np.intp]:
+        """The rows that hear the sources negated, if the others agree closely enough to tell."""
+        scan, rows = self._scan, np.flatnonzero(~self.bad)
+        parts = (
+            (self._values(scan.signals, part, self.clear), scan.scanner.select(part))
+            for part in traces.in_parts(rows)
+        )
+        scores = np.concatenate([sketch.agreement(*part) for part in parts])
+        usual = np.median(scores)
+        return rows[(scores < -0.5 * usual) & (usual > 5 * np.median(np.abs(scores - usual)))]
 
     def _when(self, stretches: list[range]) -> str:
         times = self._scan.scanner.times * 1e6

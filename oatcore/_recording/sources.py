@@ -1,11 +1,14 @@
 """What the signals say of their sources: whether they lie in the box to be imaged, and their sign."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from oatcore._propagation import propagation_of
-from oatcore._recording.traces import levels
+from oatcore._recording.traces import FEWEST_CHANNELS, FEWEST_SAMPLES, levels, shared
+from oatcore.sampling import mesh
 from oatcore.scanner import Scanner
 
 # Of a typical detector's loudest sound from the box.
@@ -42,13 +45,13 @@ def block_width(scanner: Scanner, box: ArrayLike | None) -> int:
 def spikes(signals: NDArray, reach: NDArray, width: int) -> list[range]:
     """The samples of a burst in most channels at once: one before the box is heard, and one after."""
     blocks, early, late, typical, noise = _blocks(signals, reach, width)
-    shared = np.median(blocks, axis=0)
-    loud = shared > max(_LEAST_SPIKE * typical, 2.5 * noise)
+    usual = np.median(blocks, axis=0)
+    loud = usual > max(_LEAST_SPIKE * typical, 2.5 * noise)
     before, after = (np.flatnonzero(loud & (side.mean(axis=0) > 0.75)) for side in (early, late))
     # A source about the array's centre reaches all detectors at once too, but from both of its sides.
-    if len(before) and len(after) and 1 / 3 < shared[before].max() / shared[after].max() < 3:
+    if len(before) and len(after) and 1 / 3 < usual[before].max() / usual[after].max() < 3:
         return [range(0), range(0)]
-    found, quiet = [range(0), range(0)], shared <= max(0.02 * typical, noise)
+    found, quiet = [range(0), range(0)], usual <= max(0.02 * typical, noise)
     if len(before):
         end = (
             before[-1] + 1 + np.append(quiet | (early.mean(axis=0) <= 0.75), True)[before[-1] + 1 :].argmax()
@@ -73,30 +76,67 @@ def heard_outside(signals: NDArray, reach: NDArray, width: int) -> NDArray[np.bo
     return (outside.max(axis=1) > least) & (5 * (outside**2).sum(axis=1) > (inside**2).sum(axis=1))
 
 
-def is_negative(signals: NDArray, scanner: Scanner, times: NDArray, box: ArrayLike) -> bool:
-    """Whether a coarse image by delay and sum is skewed below zero.
+def glitch(signals: NDArray, scanner: Scanner, times: NDArray) -> slice:
+    """The samples of one short burst that all channels share, and that cannot be sound. It may be empty.
 
-    Two halves of the detectors each make one, and only what they agree on counts, which noise does not.
+    Detectors around an object hear together only a source about their centre, and then both sides of it.
     """
-    bounds = np.reshape(box, (3, 2))
-    sides = np.ptp(bounds, axis=1)
-    count = int(_POINTS ** (1 / max(2, np.count_nonzero(sides))))
-    x, y, z = np.ix_(*(np.linspace(low, high, count if high > low else 1) for low, high in bounds))
-    f = fft.rfftfreq(2 * len(times), 1 / scanner.sampling_rate)
-    responses = scanner.responses(f) * (scanner.eir.spectrum(f) if scanner.eir else 1)
-    responses /= np.abs(responses).max(axis=1, keepdims=True) + 1e-300
-    # Undo the EIR, turn each bipolar pulse into a peak, and smooth it to the grid.
-    smoothing = np.exp(-0.5 * (np.pi * f * sides.max() / count / scanner.sound_speed) ** 2)
-    spectra = fft.rfft(signals - signals.mean(axis=1, keepdims=True), 2 * len(times))
-    peaks = fft.irfft(spectra * responses.conj() / (np.abs(responses) ** 2 + 1e-3) * -1j * smoothing)
-    halves = np.zeros((2, x.size, y.size, z.size))
-    for index, ((a, b, c), row) in enumerate(zip(scanner.positions, peaks, strict=True)):
-        delays = np.sqrt((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) / scanner.sound_speed
-        halves[index % 2] += np.interp(delays, times, row[: len(times)], 0, 0)
-    image, agreed = halves.sum(axis=0), 4 * halves.prod(axis=0)
-    return bool(
-        agreed.sum() > 0.4 * np.sum(image**2) and np.sum(agreed * image) < -0.5 * np.sum(abs(image) ** 3)
-    )
+    positions, none = scanner.positions - scanner.positions.mean(axis=0), slice(0, 0)
+    if len(signals) < FEWEST_CHANNELS or len(times) < FEWEST_SAMPLES:
+        return none
+    offsets = positions - np.linalg.lstsq(2 * positions, (positions**2).sum(axis=1), rcond=1e-3)[0]
+    radii = np.linalg.norm(offsets, axis=1)
+    if np.ptp(radii) > 0.5 * radii.mean() or np.linalg.norm(offsets.mean(axis=0)) > 0.7 * radii.mean():
+        return none
+    common = shared(signals)
+    rest, sizes = np.abs(signals - np.median(signals, axis=1, keepdims=True) - common), np.abs(common)
+    peak, centre = sizes.argmax(), radii.mean() / scanner.sound_speed
+    strong = np.flatnonzero(sizes >= 0.2 * sizes[peak])
+    length = strong[-1] - strong[0] + 1
+    is_burst = length < len(times) / 16 and sizes[peak] > np.median(rest.max(axis=1)) / 2
+    is_shared = np.median(rest[:, peak]) < 0.3 * sizes[peak]
+    is_off_centre = abs(times[peak] - centre) > 0.05 * centre + length / scanner.sampling_rate
+    if is_burst and is_shared and is_off_centre and times[0] < 2 * centre - times[peak] < times[-1]:
+        return slice(max(0, strong[0] - length), strong[-1] + 1 + length)
+    return none
+
+
+class Sketch:
+    """A coarse image by delay and sum, which shows the sign of the strongest sources."""
+
+    def __init__(self, signals: NDArray, scanner: Scanner, times: NDArray, box: ArrayLike) -> None:
+        bounds = np.reshape(box, (3, 2))
+        sides = np.ptp(bounds, axis=1)
+        count = int(_POINTS ** (1 / max(2, np.count_nonzero(sides))))
+        points = mesh(*(np.linspace(low, high, count if high > low else 1) for low, high in bounds))
+        points, self._times, self._step = points.reshape(-1, 3), times, sides.max() / count
+        # Two halves of the detectors each make one, and only what they agree on counts, which noise does not.
+        halves = np.zeros((2, len(points)))
+        for index, heard in enumerate(self._heard(signals, scanner, points)):
+            halves[index % 2] += heard
+        image, agreed = halves.sum(axis=0), 4 * halves.prod(axis=0)
+        self.is_clear = agreed.sum() > 0.4 * np.sum(image**2)
+        self.is_negative = self.is_clear and np.sum(agreed * image) < -0.5 * np.sum(abs(image) ** 3)
+        strongest = np.argsort(abs(image))[-_POINTS // 100 :]
+        self._points, self._weights = points[strongest], image[strongest] ** 3
+
+    def agreement(self, signals: NDArray, scanner: Scanner) -> NDArray[np.float64]:
+        """How much of those sources each channel hears. It is negative for one of the other polarity."""
+        return np.array([heard @ self._weights for heard in self._heard(signals, scanner, self._points)])
+
+    def _heard(self, signals: NDArray, scanner: Scanner, points: NDArray) -> Iterator[NDArray]:
+        """Each channel at the points' delays, without the EIR, as peaks and not pulses, and smoothed."""
+        times, speed = self._times, scanner.sound_speed
+        f = fft.rfftfreq(2 * len(times), 1 / scanner.sampling_rate)
+        responses = scanner.responses(f) * (scanner.eir.spectrum(f) if scanner.eir else 1)
+        responses /= np.abs(responses).max(axis=1, keepdims=True) + 1e-300
+        gains = -1j * responses.conj() / (np.abs(responses) ** 2 + 1e-3)
+        gains *= np.exp(-0.5 * (np.pi * f * self._step / speed) ** 2)
+        peaks = fft.irfft(gains * fft.rfft(signals - signals.mean(axis=1, keepdims=True), 2 * len(times)))
+        squares = (points**2).sum(axis=1)
+        for position, row in zip(scanner.positions, peaks, strict=True):
+            distances = np.sqrt(np.abs(squares - 2 * points @ position + position @ position))
+            yield np.interp(distances / speed, times, row[: len(times)], 0, 0)
 
 
 def _blocks(signals: NDArray, reach: NDArray, width: int) -> tuple[NDArray, NDArray, NDArray, float, float]:

@@ -45,21 +45,26 @@ def has_pickup(signals: NDArray) -> bool:
     if len(signals) < FEWEST_CHANNELS or signals.shape[1] < FEWEST_SAMPLES:
         return False
     quiet, loud = np.median(quiet_and_loud(signals), axis=1)
-    shared = quiet_and_loud(_shared(signals)[None])[0, 0]
-    return bool(shared > max(0.7 * quiet, 0.03 * loud))
+    common = quiet_and_loud(shared(signals)[None])[0, 0]
+    return bool(common > max(0.7 * quiet, 0.03 * loud))
 
 
-def minus_pickup(signals: NDArray) -> tuple[NDArray, list[float] | None]:
-    """The signals less their steady tones, and those in cycles per sample; or less their median, and None."""
+def minus_pickup(signals: NDArray, burst: slice) -> tuple[NDArray, list[float] | None]:
+    """The signals less their steady tones, and those in cycles per sample; or less their median, and None.
+
+    The median is also taken from the samples of the burst.
+    """
     scale, steps = np.abs(signals).max(initial=0) or 1, np.arange(signals.shape[1])
     rest = signals = signals.astype(np.float64) / scale
     tones: list[float] = []
+    if burst.stop:
+        signals[:, burst] -= shared(signals)[burst]
     terms = np.polynomial.legendre.legvander(2 * steps / len(steps) - 1, 1)
     while has_pickup(rest):
         if len(tones) == _MOST_TONES:
-            return scale * (signals - _shared(signals)), None
-        shared = minus_polynomial(_shared(rest)[None], 1)[0]
-        tones.append(np.abs(fft.rfft(shared, 64 * len(steps))).argmax() / (64 * len(steps)))
+            return scale * (signals - shared(signals)), None
+        common = minus_polynomial(shared(rest)[None], 1)[0]
+        tones.append(np.abs(fft.rfft(common, 64 * len(steps))).argmax() / (64 * len(steps)))
         # A tone's amplitude and phase may differ between channels, and drift a little in time.
         tone = np.exp(2j * np.pi * tones[-1] * steps)[:, None] * terms[:, :2]
         terms = np.c_[terms, tone.real, tone.imag]
@@ -72,8 +77,9 @@ def minus_polynomial(signals: NDArray, degree: int) -> NDArray:
     return np.concatenate([_minus_robust_fit(part, terms).astype(part.dtype) for part in in_parts(signals)])
 
 
-def _shared(signals: NDArray) -> NDArray[np.float64]:
-    return np.median(signals - signals.mean(axis=1, keepdims=True), axis=0)
+def shared(signals: NDArray) -> NDArray[np.float64]:
+    """The channels' median at each time, without their offsets."""
+    return np.median(signals - np.median(signals, axis=1, keepdims=True), axis=0)
 
 
 def _minus_robust_fit(signals: NDArray[np.floating], terms: NDArray[np.floating]) -> NDArray[np.float64]:

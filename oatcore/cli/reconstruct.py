@@ -28,6 +28,7 @@ from oatcore.io import (
     Unfinished,
     Volume,
     Writer,
+    check_limits,
     checked_target,
     file_in,
     read_series,
@@ -64,6 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
         unfinished = None
         if len(stored) > 1 or "all" in (arguments.frame, arguments.wavelength):
             unfinished = held.enter_context(Unfinished(targets, stored.shape, _say, _fingerprint(arguments)))
+        _check_size(stored[0], targets, arguments)
         scans = prepared(stored, arguments)
         if arguments.focus:
             scans = _focused(scans, arguments.focus, shared)
@@ -164,6 +166,14 @@ def _focused(scans: Series, speeds: tuple[float, float], options: dict[str, Any]
 
 def _likeness(first: Scan, second: Scan) -> float:
     return float(np.corrcoef(*(within_range(scan)[0].signals.ravel() for scan in (first, second)))[0, 1])
+
+
+def _check_size(scan: Scan, targets: dict[Path, Writer], arguments: argparse.Namespace) -> None:
+    """Refuse an image that is too long for a format, which takes a step that the user gave."""
+    if (extent := arguments.extent or scan.extent) and (
+        step := arguments.voxel or arguments.spacing or 0
+    ) > 0:
+        check_limits(targets, tuple(np.diff(extent)[::2] // step + 1))
 
 
 def _inputs(arguments: argparse.Namespace) -> list[Path]:
