@@ -1,6 +1,8 @@
 """How often a clean scan draws a warning, and how often a planted fault is named.
 
-python benchmarks/recordings.py [COUNT [FIRST SEED]]
+python benchmarks/recordings.py [FIRST STOP]
+
+The thresholds were set on seeds below 1000, so the default is the thousand after those.
 """
 
 import sys
@@ -55,8 +57,8 @@ def phantom(kind, sides, wavelength, random):
     return oat.Phantom([oat.Sphere(place(r), r, random.uniform(0.2, 1), blur) for r in radii])
 
 
-def clean_scan(seed):
-    """A random scan with no fault, its noise over its peak, and what it is."""
+def clean_scans(seed, frames=1):
+    """Random scans by one scanner, with no fault; their noise over their peak; and what they are."""
     random = np.random.default_rng(seed)
     array, kind = random.choice(ARRAYS), random.choice(OBJECTS)
     half = 4.48e-3 if kind == "paper" else random.uniform(2e-3, 6e-3)
@@ -75,14 +77,16 @@ def clean_scan(seed):
     gains = random.lognormal(0, random.choice([0, 0.2]), count)
     scanner = replace(scanner, gains=gains) if random.random() < 0.3 else scanner
     signals = signals * gains[:, None]
-    noise = random.standard_normal(signals.shape)
+    level, bits = random.choice([0, 0, 0.001, 0.01, 0.03, 0.1, 0.3, 1]), random.choice([0, 0, 8, 12])
+    noise = random.standard_normal((frames, *signals.shape))
     noise = oat.BandPass(0, 1.5 * centre).apply(noise, rate) if random.random() < 0.3 else noise
-    level = random.choice([0, 0, 0.001, 0.01, 0.03, 0.1, 0.3, 1])
-    signals += level * abs(signals).max() * noise / noise.std()
-    if bits := random.choice([0, 0, 8, 12]):
+    signals = (
+        signals * random.normal(1, 0.1, (frames, 1, 1)) + level * abs(signals).max() * noise / noise.std()
+    )
+    if bits:
         signals = np.rint(signals / abs(signals).max() * 2 ** (bits - 1) * random.uniform(0.2, 1))
     words = f"{kind}, {count} on a {array}, {type(eir).__name__}, noise {level}, {bits} bits"
-    return oat.Scan(signals, scanner, np.c_[-sides, sides]), level, words
+    return [oat.Scan(frame, scanner, np.c_[-sides, sides]) for frame in signals], level, words
 
 
 def planted(scan, random):
@@ -108,25 +112,34 @@ def planted(scan, random):
     yield "source beside the extent", u + top * more / np.median(abs(more).max(axis=1)), "outside"
 
 
-def report(scans):
-    alarms, tried, named = 0, Counter(), Counter()
-    for seed, (scan, level, words) in scans:
-        if found := _recording.warnings(scan):
-            alarms += 1
-            print(f"seed {seed} ({words}):", *(sentence[:70] for sentence in found))
-        for fault, signals, name in planted(scan, np.random.default_rng(seed)) if seed % 5 == 0 else ():
-            key = fault, level > 0.03
-            tried[key] += 1
-            named[key] += name in " ".join(_recording.warnings(replace(scan, signals=signals)))
-    print(f"{alarms} clean scans drew a warning.\n\n| fault | noise up to 3% | 10% to 100% |\n|---|---|---|")
+def report(seeds):
+    """Every fifth seed also gives a series, and has the faults planted."""
+    alarms, tried, named = Counter(), Counter(), Counter()
+    for seed in seeds:
+        scans, level, words = clean_scans(seed, 1 if seed % 5 else 6)
+        looks = {"scans": _recording.warnings(scans[0])}
+        if len(scans) > 1:
+            frames = _recording.Frames(scans)
+            looks["series"] = [*frames.warnings(), *frames.doubts("Beta")]
+            for fault, signals, name in planted(scans[0], np.random.default_rng(seed)):
+                tried[fault, level > 0.03] += 1
+                named[fault, level > 0.03] += name in " ".join(
+                    _recording.warnings(replace(scans[0], signals=signals))
+                )
+        for kind, found in looks.items():
+            alarms[kind] += bool(found)
+            for sentence in found:
+                print(f"seed {seed} ({words}): {sentence[:70]}")
+    print(f"Clean ones that drew a warning: {dict(alarms)}.\n")
+    print("| fault | noise up to 3% | 10% to 100% |\n|---|---|---|")
     for fault in dict.fromkeys(fault for fault, _ in tried):
         cells = (f"{named[fault, noisy]} of {tried[fault, noisy]}" for noisy in (False, True))
         print(f"| {fault} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
-    count, first = [*map(int, sys.argv[1:]), 0][:2] if sys.argv[1:] else (1000, 0)
-    report((seed, clean_scan(seed)) for seed in range(first, first + count))
+    first, stop = map(int, sys.argv[1:] or (1000, 2000))
+    report(range(first, stop))
     for scan in oat.read_series(mouse_path()) if mouse_path().exists() else ():
         prepared = oat.remove_baseline(oat.time_window(scan, 10e-6, 45e-6))
         filtered = oat.band_pass(prepared, 0.08e6, 7e6)

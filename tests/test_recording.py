@@ -128,7 +128,7 @@ def test_clean_scans_draw_no_warning():
     spec.loader.exec_module(benchmark := importlib.util.module_from_spec(spec))
     centred = oat.Phantom([oat.Sphere((0, 0, 0), 2e-3)]).signals(SCANNER)
     scans = [scan_of(u) for u in (CLEAN, NOISY, WHITE, centred, np.rint(2047 * centred / centred.max()))]
-    scans += [benchmark.clean_scan(seed)[0] for seed in range(20)]
+    scans += [benchmark.clean_scans(seed)[0][0] for seed in range(20)]
     assert [sentence for scan in scans for sentence in warnings(scan)] == []
 
 

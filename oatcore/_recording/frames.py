@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oatcore._recording.channels import how_to_skip, listed, unusable
+from oatcore._recording.channels import Mask, how_to_skip, listed, unusable
 from oatcore._recording.look import Look
 from oatcore.errors import InputError
 
@@ -36,7 +36,7 @@ class Frames:
                 quiet[index], loud[index] = Look(scan).levels
         self._loud = loud
         self._contrast = loud / np.maximum(quiet, loud / _NO_NOISE + 1e-300)
-        self._lost, self._misfired = (loud == 0) & (loud > 0).any(), self._misfires()
+        self._lost, self._misfired = (loud == 0) & self._in_any_frame(loud > 0), self._misfires()
         # The indices of the scans that are neither. The first of them sets what a series shares.
         self.sound = np.flatnonzero(~self._lost & ~self._misfired & ~np.isnan(self._hashes))
         self.leader = int(self.sound[0]) if len(self.sound) else 0
@@ -72,9 +72,13 @@ class Frames:
                 f"{np.nanmax(ratios):.0f}-fold: give a number, or part them with --frame or --wavelength."
             )
 
-    def _misfires(self) -> np.ndarray:
+    def _in_any_frame(self, holds: Mask) -> Mask:
+        """For each scan, whether this holds for some scan at its wavelength."""
+        return np.resize(holds.reshape(-1, self._wavelengths).any(axis=0), len(holds))
+
+    def _misfires(self) -> Mask:
         """Scans of noise alone among clear ones, and those far fainter than the frames on both sides."""
-        noise_alone = (self._contrast < _NOISE_ALONE) & (self._contrast > 2 * _NOISE_ALONE).any()
+        noise_alone = (self._contrast < _NOISE_ALONE) & self._in_any_frame(self._contrast > 2 * _NOISE_ALONE)
         # Noise that was divided by next to no energy is loud, but does not make its neighbours faint.
         loud = np.where(noise_alone, 0, self._loud).reshape(-1, self._wavelengths)
         beside = np.pad(loud, [(1, 1), (0, 0)], "reflect")

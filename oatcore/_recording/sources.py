@@ -26,7 +26,7 @@ def reach(scanner: Scanner, box: ArrayLike | None) -> NDArray[np.float64]:
         distances = np.outer([size / 4, np.inf], np.ones(len(positions)))
     else:
         low, high = np.reshape(box, (3, 2)).T
-        corners = [positions.clip(low, high), np.where(positions > (low + high) / 2, low, high)]
+        corners = np.array([positions.clip(low, high), np.where(positions > (low + high) / 2, low, high)])
         # A grid reaches a little beyond its box, and a face beyond its centre.
         margin = (high - low).max() / 20 + (np.hypot(*scanner.faces.size) / 2 if scanner.faces else 0)
         distances = np.linalg.norm(positions - corners, axis=2) + np.c_[[-margin, margin]]
@@ -107,7 +107,7 @@ class Sketch:
     def __init__(self, signals: NDArray, scanner: Scanner, times: NDArray, box: ArrayLike) -> None:
         bounds = np.reshape(box, (3, 2))
         sides = np.ptp(bounds, axis=1)
-        count = int(_POINTS ** (1 / max(2, np.count_nonzero(sides))))
+        count = int(_POINTS ** (1 / max(2, int(np.count_nonzero(sides)))))
         points = mesh(*(np.linspace(low, high, count if high > low else 1) for low, high in bounds))
         points, self._times, self._step = points.reshape(-1, 3), times, sides.max() / count
         # Two halves of the detectors each make one, and only what they agree on counts, which noise does not.

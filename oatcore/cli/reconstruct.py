@@ -165,7 +165,8 @@ def _focused(scans: Series, speeds: tuple[float, float], options: dict[str, Any]
 
 
 def _likeness(first: Scan, second: Scan) -> float:
-    return float(np.corrcoef(*(within_range(scan)[0].signals.ravel() for scan in (first, second)))[0, 1])
+    a, b = (within_range(scan)[0].signals.ravel() for scan in (first, second))
+    return float(np.corrcoef(a, b)[0, 1])
 
 
 def _check_size(scan: Scan, targets: dict[Path, Writer], arguments: argparse.Namespace) -> None:
