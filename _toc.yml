@@ -37,6 +37,7 @@ parts:
     numbered: true
     chapters:
       - file: chapters/own-data
+      - file: chapters/tissue
       - file: chapters/finite-detectors
       - file: chapters/fast
   - caption: Manual
@@ -46,6 +47,7 @@ parts:
       - file: docs/file-formats
       - file: docs/solvers
       - file: docs/projectors
+      - file: docs/tissue
       - file: docs/finite-detectors
       - file: docs/gpu
       - file: docs/studies

@@ -35,8 +35,9 @@ def test_the_docs_links_lead_to_a_file_and_its_heading(path):
 def test_a_chapter_has_its_parameters_opening_and_close(name):
     text = CONTENTS.text(name)
     assert declared(name, CONTENTS.notebook(name)).items() >= {"profile": "paper", "device": "auto"}.items()
-    for part in ("book.setup(profile, device)", "You will learn", "In the paper", "{glue:text}`run_time`"):
+    for part in ("book.setup(profile, device)", "You will learn", "{glue:text}`run_time`"):
         assert part in text
+    assert "In the paper" in text or "Not in the paper. Run time" in text
     if name != CONTENTS.root:
         assert re.findall(r"^## (.+)", text, re.MULTILINE)[-1] == "What to remember"
 
