@@ -3,11 +3,13 @@
 import math
 import re
 import sys
-
-from nbformat import NotebookNode
+from typing import TYPE_CHECKING
 
 from oatcore.errors import InputError
 from oatcore.studies import trade_off
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 _NOTICE = "This run does not bear out, and so does not say: "
 
@@ -75,7 +77,7 @@ def ranked(ratio: float, lower: str, level: str, higher: str) -> str:
     return (lower, level, higher)[int(trade_off.side(ratio)) + 1]
 
 
-def unmet(executed: NotebookNode) -> list[str]:
+def unmet(executed: "NotebookNode") -> list[str]:
     """The words of each finding whose condition failed."""
     outputs = (output for cell in executed.cells for output in cell.get("outputs", ()))
     notices = "".join(output.text for output in outputs if output.get("name") == "stderr")

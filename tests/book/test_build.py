@@ -1,6 +1,5 @@
 """Real builds of a tiny book that has the real one's configuration."""
 
-import importlib.util
 import re
 import shutil
 import subprocess
@@ -432,10 +431,15 @@ def test_the_command_ends_with_one_message(words, message, tmp_path, capfd, monk
     assert not files(tmp_path)
 
 
-def test_a_missing_tool_names_the_extra(monkeypatch):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None if name == "papermill" else name)
-    with pytest.raises(InputError, match=r"papermill is missing.*oatcore\[book\]"):
-        book.build()
+def test_with_only_the_core_installed_the_command_names_the_extra(tmp_path):
+    # Python takes a module that is None to be absent.
+    absent = "IPython bs4 docutils hatchling ipykernel jupytext markdown_it nbformat papermill yaml"
+    program = f"import sys; sys.modules.update(dict.fromkeys({absent.split()})); import oatcore.cli; "
+    command = [sys.executable, "-c", program + "sys.exit(oatcore.cli.main(['book']))"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 1
+    assert re.search(r"ipykernel is missing.*oatcore\[book\]", line)
 
 
 def test_an_untrue_finding_stops_the_default_build_and_a_rerun_says_the_other_words(tmp_path):
