@@ -155,14 +155,16 @@ def pieces(notebook: NotebookNode) -> Iterator[tuple[NotebookNode, str | None, b
 def solutions(notebook: NotebookNode) -> dict[str, Exercise]:
     """The exercises, by their labels. Cells that the page drops are no part of them."""
     found: dict[str, Exercise] = {}
-    question, own = "", []
+    own: list[str] = []
+    question = ""
     for cell, label, opens_solution in pieces(notebook):
         if label and opens_solution:
             found[label] = Exercise(question, len(own), frozenset().union(*map(names_set, own)))
         if not label and cell.cell_type == "code":
             own += [] if "injected-parameters" in cell.metadata.get("tags", ()) else [cell.source]
         elif not label:
-            question = cell.source.rpartition("{exercise")[2]
+            # Without its title, which may be a question that wants no written answer.
+            question = cell.source.rpartition("{exercise")[2].partition("\n")[2]
         elif cell.cell_type != "code":
             found[label].prose += f"{cell.source}\n\n"
         elif "remove-cell" not in cell.metadata.get("tags", ()):
