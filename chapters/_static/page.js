@@ -43,7 +43,10 @@
 
   function breakEquations() {
     for (const math of all("div.math mjx-math")) {
-      math.append(...wrapped([...math.children], BREAKS));
+      const nodes = [...math.children];
+      math.append(...wrapped(nodes, BREAKS));
+      // The style sheet's gap stands in for a wide space, since it takes no room at the end of a line.
+      for (const node of nodes) if (gap(node) >= 1 && !node.nextSibling) node.remove();
       math.classList.add("pieces");
     }
   }
