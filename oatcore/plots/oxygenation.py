@@ -1,5 +1,7 @@
 """A picture of haemoglobin and its oxygenation."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
@@ -52,6 +54,7 @@ def plot_unmixed(unmixed: Unmixed, volume: Volume) -> Figure:
         )
         panel.set_title(title)
         panel.label_outer()
-    figure.colorbar(shown[0], ax=panels[:2], location="bottom", label="Amount (relative)", aspect=42)
-    figure.colorbar(shown[2], ax=panels[2], location="bottom", label="Fluence not corrected", aspect=20)
+    bar = partial(figure.colorbar, location="bottom", ticks=[0, 0.5, 1], format="%g")
+    bar(shown[0], ax=panels[:2], label="Amount (relative)", aspect=42)
+    bar(shown[2], ax=panels[2], label="Fluence not corrected", aspect=20)
     return figure
