@@ -14,31 +14,30 @@ from numpy.typing import NDArray
 
 from oatcore._propagation import Propagation, Region, excess_delays
 from oatcore._support import memory
-from oatcore._support.compiled import inlined
-from oatcore._support.lanes import intrinsic, load
+from oatcore._support.compiled import specialised
+from oatcore._support.lanes import element, load, store
 from oatcore._support.threads import map_in_threads
+from oatcore._support.transposition import ROW, SIDE, transposed_rows
 
 _MOST_NODES, _MOST_BYTES = 1 << 15, 1 << 28
 # The RMS error of a path, in a kernel's bins: the aim, and where a signal is wrong by about 5%.
-_ERROR, _LARGE_ERROR = 0.05, 0.5
+_ERROR, _LARGE_ERROR = 0.025, 0.5
 _PROBED_POINTS, _GROWTH = 256, 1.2
 _TRACED_AT_ONCE = 32
-_WIDTH = 8
-_LANES = (0,) * _WIDTH
 
 
 def table_bytes(detectors: int) -> int:
     """The most that a table takes."""
-    return min(_MOST_BYTES, 4 * _MOST_NODES * (detectors + _WIDTH))
+    return min(_MOST_BYTES, 4 * _MOST_NODES * (detectors + SIDE))
 
 
 def tabulated(medium: Propagation, bounds: NDArray, detectors: NDArray, resolution: float) -> Propagation:
     """See ``Propagation.between``. The grid is refined until a sample of paths is right."""
     random, sides = np.random.default_rng(0), np.ptp(bounds, axis=1)
-    some = random.permutation(detectors)[:_WIDTH]
+    some = random.permutation(detectors)[:SIDE]
     points = bounds[:, 0] + sides * random.random((_PROBED_POINTS, 3))
     exact, distances = excess_delays(medium, points, some), np.linalg.norm(points - some[:, None], axis=2)
-    most_nodes, cells = table_bytes(len(detectors)) / 4 / (len(detectors) + _WIDTH), 2.0
+    most_nodes, cells = table_bytes(len(detectors)) / 4 / (len(detectors) + SIDE), 2.0
 
     def shape_for(cells: float) -> tuple[int, ...]:
         return tuple(1 + math.ceil(cells * (side / (sides.max() or 1))) for side in sides)
@@ -61,8 +60,8 @@ def tabulated(medium: Propagation, bounds: NDArray, detectors: NDArray, resoluti
 
 def _traced(medium: Propagation, bounds: NDArray, shape: tuple[int, ...], detectors: NDArray) -> Propagation:
     nodes = bounds[:, 0] + np.indices(shape).reshape(3, -1).T * _steps(bounds, shape)
-    memory.require(4 * (len(detectors) + _WIDTH) * len(nodes), f"the travel times through {medium.name}")
-    table = np.zeros((len(nodes), len(detectors) + _WIDTH), np.float32)
+    memory.require(4 * (len(detectors) + SIDE) * len(nodes), f"the travel times through {medium.name}")
+    table = np.zeros((len(nodes), len(detectors) + SIDE), np.float32)
 
     def trace(first: int) -> None:
         delays = excess_delays(medium, nodes, detectors[first : first + _TRACED_AT_ONCE]).reshape(-1, *shape)
@@ -114,7 +113,7 @@ def _interpolate(
     scratch: NDArray,
     out: NDArray,
 ) -> None:
-    """See ``Propagation.delay_function``. One vector holds a node's delays for eight detectors."""
+    """See ``Propagation.delay_function``. The number of points is a multiple of ``SIDE``."""
     real, count, row = out.dtype.type, points.shape[1], len(table) // int(frame[6] * frame[7] * frame[8])
     # Each point's place within its cell, and the number of that cell's first node.
     for j in range(count):
@@ -131,31 +130,40 @@ def _interpolate(
             )
     to_z = row * (frame[8] > 1)
     to_y, to_x = row * int(frame[8]) * (frame[7] > 1), row * int(frame[7] * frame[8]) * (frame[6] > 1)
-    for first in range(0, len(detectors), _WIDTH):
-        column, rows = int(detectors[first, -1]), len(detectors) - first
-        for j in range(count):
-            at, u, v, w = int(scratch[3, j]) * row + column, scratch[0, j], scratch[1, j], scratch[2, j]
-            near = _mix(_edge(table, at, to_z, w), _edge(table, at + to_y, to_z, w), v)
-            far = _mix(_edge(table, at + to_x, to_z, w), _edge(table, at + to_x + to_y, to_z, w), v)
-            delays = _mix(near, far, u)
-            for q in range(_WIDTH):
-                if q < rows:
-                    out[np.uintp(first + q), j] = _lane(delays, q)
+    for first in range(0, len(detectors), SIDE):
+        layout = int(detectors[first, -1]), row, to_x, to_y, to_z
+        for j in range(0, count, SIDE):
+            by_point = (
+                _at_point(table, layout, scratch, j),
+                _at_point(table, layout, scratch, j + 1),
+                _at_point(table, layout, scratch, j + 2),
+                _at_point(table, layout, scratch, j + 3),
+                _at_point(table, layout, scratch, j + 4),
+                _at_point(table, layout, scratch, j + 5),
+                _at_point(table, layout, scratch, j + 6),
+                _at_point(table, layout, scratch, j + 7),
+            )
+            by_detector = transposed_rows(by_point)
+            for q in range(SIDE):
+                if first + q < len(detectors):
+                    store(out, (first + q) * count + j, by_detector[q])
 
 
-@inlined
+@specialised
+def _at_point(table: NDArray, layout: tuple, places: NDArray, j: int) -> Any:
+    """One point's delays for ``SIDE`` detectors. ``layout`` has the first, and the table's strides."""
+    (column, row, to_x, to_y, to_z), count = layout, places.shape[1]
+    u, v, w = element(places, j), element(places, count + j), element(places, 2 * count + j)
+    at = np.int32(element(places, 3 * count + j)) * row + column
+    near = _mix(_edge(table, at, to_z, w), _edge(table, at + to_y, to_z, w), v)
+    return _mix(near, _mix(_edge(table, at + to_x, to_z, w), _edge(table, at + to_x + to_y, to_z, w), v), u)
+
+
+@specialised
 def _edge(table: NDArray, at: int, stride: int, share: float) -> Any:
-    return _mix(load(table, at, _LANES), load(table, at + stride, _LANES), share)
+    return _mix(load(table, at, ROW), load(table, at + stride, ROW), share)
 
 
-@inlined
+@specialised
 def _mix(first: Any, second: Any, share: float) -> Any:
     return first + share * (second - first)
-
-
-@intrinsic
-def _lane(typing: Any, vector: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(*arguments)
-
-    return vector.dtype(vector, index), generate

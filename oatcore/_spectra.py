@@ -30,7 +30,8 @@ def in_metres(wavelengths: ArrayLike) -> NDArray[np.float64]:
         raise InputError(
             f"the wavelengths must be a list of the light's, such as [700e-9, 850e-9], not {values}"
         )
-    return metres
+    # So that the same wavelength in any unit is the same number.
+    return metres.round(13)
 
 
 def spectra_at(wavelengths: NDArray, own: Spectra | None) -> tuple[dict[str, NDArray[np.float64]], str]:
@@ -77,18 +78,19 @@ def _from_table(path: Path, wavelengths: NDArray, name: str = "") -> list[tuple[
         raise InputError(f"the columns of {name} need headings, such as wavelength,HbO2,Hb")
     if gaps := table.gaps(lights):
         raise InputError(f"{name} lacks a wavelength{gaps}")
-    listed, spectra = in_metres(table.values[:, lights[0]]).round(15), []
-    if len(np.unique(listed)) < len(listed):
+    listed = in_metres(table.values[:, lights[0]])
+    ascending, rows = np.unique(listed, return_index=True)
+    if len(rows) < len(listed):
         raise InputError(f"{name} lists a wavelength twice")
+    spectra = []
     for column in absorbers:
-        rows = [row for row in np.argsort(listed) if not np.isnan(table.values[row, column])]
-        low, high = listed[rows[0]], listed[rows[-1]]
-        if len(beyond := wavelengths[np.abs(wavelengths.clip(low, high) - wavelengths) > 1e-12]):
+        # A gap is never bridged: beside one, the result is NaN.
+        values = np.interp(wavelengths, ascending, table.values[rows, column], np.nan, np.nan)
+        if len(lacking := wavelengths[np.isnan(values)]):
             raise InputError(
-                f"{name} has {table.heading(column)} from {1e9 * low:g} to {1e9 * high:g} nm, but not at "
-                f"{1e9 * beyond[0]:g} nm: give spectra that do with --spectra (spectra= in Python)"
+                f"{name} runs from {1e9 * ascending[0]:g} to {1e9 * ascending[-1]:g} nm, and has no "
+                f"{table.heading(column)} at {1e9 * lacking[0]:g} nm{table.gaps([column])}: give other "
+                "spectra with --spectra (spectra= in Python)"
             )
-        spectra.append(
-            (table.heading(column), np.interp(wavelengths, listed[rows], table.values[rows, column]))
-        )
+        spectra.append((table.heading(column), values))
     return spectra

@@ -115,7 +115,7 @@ def test_a_table_of_spectra_is_read_by_its_headings(tmp_path, text):
         ((IMAGES, LIGHTS[:2]), {}, "need a wavelength"),
         ((IMAGES[:1], LIGHTS[:1]), {}, "at least 2 wavelengths"),
         ((IMAGES, [800e-9] * 3), {}, "cannot tell 2 absorbers apart"),
-        ((IMAGES, [700e-9, 800e-9, 1064e-9]), {}, "not at 1064 nm"),
+        ((IMAGES, [700e-9, 800e-9, 1064e-9]), {}, "no HbO2 at 1064 nm"),
         ((IMAGES, [0, 1, 2]), {}, "list of the light's"),
         ((IMAGES * np.nan, LIGHTS), {}, "NaN"),
         ((volumes(), LIGHTS[::-1]), {}, "at 700, 760, 850 nm, do not fit"),
@@ -132,6 +132,15 @@ def test_a_table_of_spectra_is_read_by_its_headings(tmp_path, text):
 def test_bad_input_is_refused(arguments, options, words):
     with pytest.raises(oat.InputError, match=words):
         oat.unmix(*arguments, **options)
+
+
+def test_a_gap_in_a_table_is_not_bridged(tmp_path):
+    (path := tmp_path / "spectra.csv").write_text(
+        "wavelength,HbO2,Hb\n700,290,1794\n760,,1549\n850,1058,691\n"
+    )
+    assert oat.unmix([290, 1058], [0.7, 0.85], spectra=path).so2 == pytest.approx(1)
+    with pytest.raises(oat.InputError, match=r"no HbO2 at 760 nm .*line 3"):
+        oat.unmix(IMAGES, LIGHTS, spectra=path)
 
 
 def test_a_table_without_headings_is_not_guessed_at(tmp_path):
