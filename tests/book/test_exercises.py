@@ -10,7 +10,7 @@ from oatcore import InputError
 from oatcore._support.resources import ROOT
 from oatcore.book import checking
 from oatcore.book._contents import Contents
-from oatcore.book._exercises import is_check, names_read, names_set, solutions, with_gaps
+from oatcore.book._exercises import MARKING_POINT, is_check, names_read, names_set, solutions, with_gaps
 
 CONTENTS = Contents(ROOT)
 NOTEBOOKS = filter(None, map(CONTENTS.notebook, CONTENTS.paths))
@@ -31,6 +31,23 @@ def test_a_check_reads_only_the_answers_and_the_chapters_variables(exercise):
     code = exercise.check_code()
     assert exercise.answers & names_read(code)
     assert names_read(code) - names_set(code) <= BUILT_IN | exercise.known | exercise.answers
+
+
+@every_exercise
+def test_an_answer_takes_no_name_of_the_chapters(exercise):
+    assert not exercise.answers & exercise.known
+
+
+@every_exercise
+def test_a_check_has_a_wrong_answer_for_the_build_to_try(exercise):
+    assert exercise.wrong_answers()
+    assert all(names_set(code) & exercise.answers for _, code in exercise.wrong_answers())
+
+
+@every_exercise
+def test_a_written_question_has_a_model_answer_and_marking_points(exercise):
+    assert ("?" in exercise.question) == bool(MARKING_POINT.search(exercise.prose))
+    assert "?" not in exercise.question or MARKING_POINT.sub("", exercise.prose).strip()
 
 
 @pytest.fixture
