@@ -29,7 +29,7 @@ import oatcore as oat
 SPHERE, ARC = oat.Scanner.sphere(), oat.Scanner.arc()
 BLOBS, VOXELS = oat.Grid("bcc", 0.2e-3, (45, 45, 45)), oat.Grid("sc", 0.14e-3, (64, 64, 64))
 SCATTERED = replace(SPHERE, positions=SPHERE.positions + np.random.default_rng(0).normal(0, 1e-3, (4608, 3)))
-FEW = SCATTERED.select(slice(None, None, 9))
+FEW, FEWER, FEWEST = (SCATTERED.select(slice(None, None, step)) for step in (9, 18, 71))
 DENSE = oat.Scanner.sphere(152, 304)
 BODY = oat.Body.sphere((0.3e-3, -0.2e-3, 0.1e-3), 5e-3, 1600)
 LARGE = oat.Grid("bcc", 0.2e-3, (160, 160, 160))
@@ -102,12 +102,13 @@ def timed(work):
 def ours(make, scanner, grid, *, change=None, batch=1, solving=False):
     scanner = change(scanner) if change else scanner
     random = np.random.default_rng(0)
-    # A smaller grid comes first, to compile or load the kernels.
-    for shape in (np.minimum(grid.shape, 17), grid.shape):
+    # Smaller problems come first, to compile or load the kernels for its symmetries and for its method.
+    small = replace(grid, shape=tuple(np.minimum(grid.shape, 12)))
+    for problem in (scanner, small), (scanner.select([0, 1]), grid), (scanner, grid):
         start = clock()
-        H = make(scanner, replace(grid, shape=tuple(shape)), device="cpu")
+        H = make(*problem, device="cpu")
         setup, x = clock() - start, random.random((batch, H.grid.size), dtype=np.float32)
-        if H.grid.size < grid.size:
+        if H.grid.size * H.signal_shape[0] < grid.size * scanner.detectors:
             H.backproject(H.project(x))
 
     def iteration():
@@ -168,8 +169,8 @@ CASES = {
     "blobs, no symmetry, through a speed map": case(blobs, SCATTERED, BLOBS, change=with_speed_map),
     "H_int": case(kept, SPHERE, VOXELS),
     "H_int, weights not kept": case(traced, SPHERE, VOXELS),
-    "H_int, 512 detectors, no symmetry": case(kept, FEW, VOXELS),
-    "H_int, 512 detectors, no symmetry, weights not kept": case(traced, FEW, VOXELS),
+    "H_int, 256 detectors, no symmetry": case(kept, FEWER, VOXELS),
+    "H_int, 256 detectors, no symmetry, weights not kept": case(traced, FEWER, VOXELS),
     "blobs, a laboratory iteration": case(blobs, ARC, oat.Grid("bcc", 0.8e-3, (18, 18, 40)), solving=True),
     "H_int, a laboratory iteration": case(kept, ARC, oat.Grid("sc", 0.56e-3, (25, 25, 58)), solving=True),
 }
@@ -180,7 +181,7 @@ SCALING = {
     "H_int, 10 x the points": case(kept, SPHERE, oat.Grid("sc", 0.14e-3 * 64 / 138, (138, 138, 138))),
 }
 # A case, and what is changed in it. A batch's time is that of one member.
-FEWER, EIGHTH = FEW.select(slice(None, None, 8)), oat.Scanner.sphere(16, 36)
+EIGHTH = oat.Scanner.sphere(16, 36)
 CHANGES = {
     "one detector of 512 near the volume: blobs": (case(blobs, FEW, BLOBS), {"change": with_one_near}),
     "uniform absorption: blobs": (case(blobs, SPHERE, BLOBS), {"change": absorbing}),
@@ -189,9 +190,9 @@ CHANGES = {
     "a batch of 16: blobs by columns": (case(blobs, FEW, BLOBS), {"batch": 16}),
     "a batch of 16: blobs through a body": (case(blobs, replace(FEW, body=BODY), BLOBS), {"batch": 16}),
     "a batch of 16: H_int, 16 symmetries": (case(kept, EIGHTH, VOXELS), {"batch": 16}),
-    "a batch of 16: H_int, no symmetry": (case(kept, FEWER, VOXELS), {"batch": 16}),
-    "a batch of 16: the same, weights not kept": (case(traced, FEWER, VOXELS), {"batch": 16}),
-    "a batch of 2: the same": (case(traced, FEWER, VOXELS), {"batch": 2}),
+    "a batch of 16: H_int, no symmetry": (case(kept, FEWEST, VOXELS), {"batch": 16}),
+    "a batch of 16: the same, weights not kept": (case(traced, FEWEST, VOXELS), {"batch": 16}),
+    "a batch of 2: the same": (case(traced, FEWEST, VOXELS), {"batch": 2}),
 }
 # In a worker: what it has been asked to time.
 ready = []
