@@ -83,7 +83,7 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = arguments[2]
         if isinstance(array.dtype, types.Integer):
-            convert = builder.fptosi if array.dtype.signed else builder.fptoui
+            convert = builder.fptoui if array.dtype in types.unsigned_domain else builder.fptosi
             value = convert(value, context.get_value_type(kept))
         elif array.dtype != vector.dtype:
             value = builder.fpext(value, context.get_value_type(kept))

@@ -23,7 +23,8 @@ class BlobProjector(PulseProjector):
 
     where p is ``basis.pressure``, less its frequencies above half the sampling rate. The coefficients are
     binned by distance, a point or a whole column at a time, and filtered once per detector. ``method`` says
-    which was cheaper. Either is within 1e-3 of `DirectProjector`.
+    which was cheaper, and names both if it differs among the detectors. For one blob, either is within 1e-3
+    of `DirectProjector`. Where signals cancel, as along a smooth rod, the error can be some per cent of them.
 
     Parameters
     ----------

@@ -39,8 +39,8 @@ class TrilinearProjector(RayProjector):
         How the derivative is taken.
     band_memory : float, optional
         If the quadrature's weights fit in this many bytes they are computed once and kept, rounded to 16
-        bits, which is several times faster. By default it is half the free memory. In float64 and on a GPU
-        they are never kept.
+        bits, which is several times faster with symmetries or a batch. By default it is half the free
+        memory. In float64 and on a GPU they are never kept.
     dtype : {float32, float64}, default float32
         Of the sums and the results.
     device : {"auto", "cpu", "cuda"}, default "auto"
