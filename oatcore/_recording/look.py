@@ -31,6 +31,7 @@ def warnings(
     found += [
         *look.on_channels(),
         *look.on_times(),
+        *look.on_clipping(),
         *look.on_baseline(projector, fits_model),
         *look.on_sound(),
     ]
@@ -100,16 +101,16 @@ class Look:
                 f"Most channels hold a burst {self._when(self._spikes)}, when no sound from the extent "
                 f"arrives. It may be the trigger's spike: {window}."
             )
+
+    def on_clipping(self) -> Iterator[str]:
         rows = np.setdiff1d(self._live, np.flatnonzero(self.bad))
         if not len(rows):
             return
         on = np.concatenate(
             [channels.on_rails(self._raw[part, self._recorded]) for part in traces.in_parts(rows)]
         )
-        numbers, at = (
-            self._scan.channels[rows[on.any(axis=1)]],
-            self._recorded.start + np.flatnonzero(on.any(axis=0)),
-        )
+        numbers = self._scan.channels[rows[on.any(axis=1)]]
+        at = self._recorded.start + np.flatnonzero(on.any(axis=0))
         if not len(at):
             return
         remedy = "no option restores them, so the image's peaks will be too low; record with less gain"

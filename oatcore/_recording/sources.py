@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from oatcore._propagation import propagation_of
-from oatcore._recording.traces import FEWEST_CHANNELS, FEWEST_SAMPLES, levels, shared
+from oatcore._recording.traces import FEWEST_CHANNELS, FEWEST_SAMPLES, in_parts, levels, shared
 from oatcore.sampling import mesh
 from oatcore.scanner import Scanner
 
@@ -128,15 +128,17 @@ class Sketch:
         """Each channel at the points' delays, without the EIR, as peaks and not pulses, and smoothed."""
         times, speed = self._times, scanner.sound_speed
         f = fft.rfftfreq(2 * len(times), 1 / scanner.sampling_rate)
-        responses = scanner.responses(f) * (scanner.eir.spectrum(f) if scanner.eir else 1)
-        responses /= np.abs(responses).max(axis=1, keepdims=True) + 1e-300
-        gains = -1j * responses.conj() / (np.abs(responses) ** 2 + 1e-3)
-        gains *= np.exp(-0.5 * (np.pi * f * self._step / speed) ** 2)
-        peaks = fft.irfft(gains * fft.rfft(signals - signals.mean(axis=1, keepdims=True), 2 * len(times)))
-        squares = (points**2).sum(axis=1)
-        for position, row in zip(scanner.positions, peaks, strict=True):
-            distances = np.sqrt(np.abs(squares - 2 * points @ position + position @ position))
-            yield np.interp(distances / speed, times, row[: len(times)], 0, 0)
+        eir, squares = scanner.eir.spectrum(f) if scanner.eir else 1, (points**2).sum(axis=1)
+        smoothing = np.exp(-0.5 * (np.pi * f * self._step / speed) ** 2)
+        for part in in_parts(np.arange(len(signals)), 32):
+            some, rows = scanner.select(part), signals[part] - signals[part].mean(axis=1, keepdims=True)
+            responses = some.responses(f) * eir
+            responses /= np.abs(responses).max(axis=1, keepdims=True) + 1e-300
+            gains = -1j * smoothing * responses.conj() / (np.abs(responses) ** 2 + 1e-3)
+            peaks = fft.irfft(gains * fft.rfft(rows, 2 * len(times)))[:, : len(times)]
+            for position, row in zip(some.positions, peaks, strict=True):
+                distances = np.sqrt(np.abs(squares - 2 * points @ position + position @ position))
+                yield np.interp(distances / speed, times, row, 0, 0)
 
 
 def _blocks(signals: NDArray, reach: NDArray, width: int) -> tuple[NDArray, NDArray, NDArray, float, float]:

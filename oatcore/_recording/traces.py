@@ -6,13 +6,12 @@ from scipy import fft
 
 # Fewer channels or samples than these are too few to tell a fault from chance.
 FEWEST_CHANNELS, FEWEST_SAMPLES = 8, 64
-_CHANNELS_AT_ONCE = 512
 _REWEIGHTINGS = 10
 _MOST_TONES = 8
 
 
-def in_parts(rows: NDArray) -> list[NDArray]:
-    return np.array_split(rows, max(1, -(-len(rows) // _CHANNELS_AT_ONCE)))
+def in_parts(rows: NDArray, most: int = 512) -> list[NDArray]:
+    return np.array_split(rows, max(1, -(-len(rows) // most)))
 
 
 def levels(signals: NDArray, width: int, *, about_line: bool = False) -> NDArray[np.float64]:
