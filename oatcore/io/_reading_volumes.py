@@ -5,6 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.io._formats.containers import container_of
@@ -59,7 +61,14 @@ def open_volumes(path: str | PathLike[str]) -> Stack:
         chosen = index[: len(counts)]
         with reading(path):
             values = image.load(chosen + (slice(None),) * (len(image.shape) - len(counts)))
-            return Volume(values, record["x"], record["y"], record["z"], **member_of(record, chosen, counts))
+            # MATLAB saves lists as rows, and a plane with two axes.
+            axes = [np.ravel(record[axis]) for axis in "xyz"]
+            values = (
+                np.expand_dims(values, [i for i, a in enumerate(axes) if len(a) == 1])
+                if values.ndim < 3
+                else values
+            )
+            return Volume(values, *axes, **member_of(record, chosen, counts))
 
     # A Series asks nothing of its members, so it serves for volumes too.
     volumes = Series(volume, *map(range, counts or (1, 1)))

@@ -1,17 +1,20 @@
 """NumPy, MATLAB and HDF5 files seen alike: as variables with names."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from oatcore.errors import InputError
+from oatcore.io._formats import headings
 from oatcore.io._formats.hdf5 import hdf5_variables
 from oatcore.io._formats.ithera import ithera_variables
 from oatcore.io._formats.matlab5 import matlab5_variables
 from oatcore.io._formats.matlab73 import matlab73_variables
 from oatcore.io._formats.numpy_files import npy_variables, npz_variables
-from oatcore.io._formats.variable import Variable, reading
+from oatcore.io._formats.variable import Variable, reading, text
 
 ITHERA = "iThera .msot"
 _KINDS = {
@@ -20,7 +23,10 @@ _KINDS = {
     "MATLAB v7.3": ((b"MATLAB 7",), matlab73_variables),
     "MATLAB v5": ((b"MATLAB 5",), matlab5_variables),
     "HDF5": ((b"\x89HDF",), hdf5_variables),
-    ITHERA: ((b"<?xml", *("\ufeff<?xml".encode(e) for e in ("utf-8", "utf-16-le"))), ithera_variables),
+    ITHERA: (
+        (b"<?xml", b"<DataModelMsot", *("\ufeff<?xml".encode(e) for e in ("utf-8", "utf-16-le"))),
+        ithera_variables,
+    ),
 }
 
 
@@ -76,6 +82,12 @@ def _checked(variable: Variable) -> Variable:
     if not variable.size:
         return Variable.unreadable(variable.name, "it is empty", may_matter=False)
     if variable.is_text and variable.size > 1:
+        if set(headings.meanings_of(variable.name.removesuffix("s"))) & set(headings.LABELS):
+            # Names such as "ch7" label by their numbers.
+            cells = np.ravel(variable.fetch((slice(None),) * len(variable.shape)))
+            numbers = [re.findall(r"\d+", text(cell)) for cell in cells]
+            if all(len(each) == 1 for each in numbers):
+                return Variable.holding(variable.name, np.array(numbers, dtype=float).ravel())
         return Variable.unreadable(variable.name, "it is more than a line of text", may_matter=False)
     if not (variable.is_numeric or variable.is_text):
         return Variable.unreadable(variable.name, "it holds records or references, not plain numbers")

@@ -18,7 +18,7 @@ MEANINGS = {
     **{axis: f"{axis} n{axis} pos{axis} {axis}pos" for axis in "xyz"},
     "times": "time times timestamp t s ms us ns",
     "wavelength": "wavelength lambda wl nm",
-    "frame": "frame frames measurement repetition",
+    "frame": "frame frames measurement repetition rep",
     "view": "view",
     "channel": "channel channels chan ch",
     "element": "element el detector det sensor transducer",
@@ -27,7 +27,9 @@ MEANINGS = {
 
 
 def words_of(text: str) -> tuple[str, ...]:
-    spaced = re.sub(r"(?<=[a-z])(?=(?:[XYZ]|DB)\b|[A-Z][a-z])", " ", text).lower().replace("%", " percent ")
+    # MATLAB puts an x before a name such as 800nm.
+    spaced = re.sub(r"(?<=[a-z])(?=(?:[XYZ]|DB)\b|[A-Z][a-z])|\bx(?=\d{3})", " ", text).lower()
+    spaced = re.sub(r"%|(?<![a-z])pct\b", " percent ", spaced)
     return tuple(re.findall(r"[a-z]+", re.sub(r"(?<=[(\[/_ ])in(?=[)\]\s]*$)", "inch", spaced)))
 
 
@@ -37,10 +39,33 @@ def meanings_of(heading: str) -> list[str]:
     return [meaning for meaning, known in MEANINGS.items() if words & set(known.split())]
 
 
+def phrases_in(words: list[str]) -> list[str]:
+    """Words grouped into headings, each of one subject, as "x mm", "channel no." and "energy at 800nm"."""
+    phrases: list[list[str]] = []
+    for word in words:
+        last = phrases[-1] if phrases else []
+        before, own = (_subjects(each) for each in (last, [word]))
+        is_joined = re.match(r"(per|of|for|in) |time delay|delay time", " ".join([*last[-1:], word]).lower())
+        # A label is whole, but for its number.
+        ends_label = before & set(LABELS[1:]) and word[0].isalpha() and meanings_of(word) != ["number"]
+        is_second = own and before and (own & before or "wavelength" not in own | before)
+        if not last or (not is_joined and (word == last[0] or ends_label or is_second)):
+            phrases.append([])
+        phrases[-1].append(word)
+    return [" ".join(phrase) for phrase in phrases]
+
+
+def _subjects(words: list[str]) -> set[str]:
+    """Units and words such as "number" only qualify a subject."""
+    names = [re.sub(r"(?i)[(\[/].*|^([mun]?[sj]|db)$", "", word) for word in words]
+    return set(meanings_of(" ".join(names))) - {"number"}
+
+
 def wavelengths_in(title: str) -> list[float]:
-    """In metres, from such as "700 nm, 800 nm" or "at 700 and 800 nm"."""
+    """In metres, from such as "700 nm, 800 nm", "at 700 and 800 nm" or "wavelengths: 700, 800"."""
     found = re.findall(r"(?<![\d.])(\d{3,4})(?=(?:(?:\W|and)+\d{3,4})*[\s_]*nm)", title.lower())
-    return [1e-9 * int(number) for number in found]
+    after = re.search(r"\b(?:wavelengths?|lambda|nm)((?:(?:\W|and)+\d{3,4}\b)+)", title.lower())
+    return [1e-9 * int(number) for number in found or re.findall(r"\d+", after[1] if after else "")]
 
 
 def numbers_in(heading: str) -> dict[str, float]:

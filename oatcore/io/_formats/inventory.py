@@ -12,6 +12,7 @@ from oatcore.errors import InputError
 from oatcore.io import _units
 from oatcore.io._formats import headings, names
 from oatcore.io._formats.stored import Found
+from oatcore.io._formats.table import Table
 from oatcore.io._formats.variable import Variable
 
 
@@ -54,7 +55,14 @@ class Inventory:
         """What a list such as ``channels`` or ``wavelength_nm`` would label, going by its name."""
         meanings = headings.meanings_of(names.leaf(variable).removesuffix("s"))
         is_list = len(variable.lengths) == 1 and variable.dtype.kind in "iuf"
-        return meanings[0] if is_list and meanings and meanings[0] in headings.LABELS[:-1] else None
+        if not (is_list and meanings and meanings[0] in headings.LABELS):
+            return None
+        # Under a name such as "pulse" or "samples" may be values.
+        return (
+            None
+            if meanings[0] == "number" and not Table(variable.load().reshape(-1, 1)).is_dense(0)
+            else meanings[0]
+        )
 
     def listing(self, variables: Iterable[Variable] | None = None) -> str:
         usual = [v for v in self.heeded if v.is_numeric or (v.problem and v.may_matter)]

@@ -24,6 +24,8 @@ _SECONDS_PER_TICK = 1e-7
 # Some impulse responses have this added to their first sample, as a mark.
 _IRF_MARK = 1000
 _TRIM = "TrimSpeedOfSound"
+# Unless they are zero these may move the image, so a run names them as unused.
+_UNAPPLIED = ("DAQTriggerDelay", "AXIAL-OFFSET", "COUPLANT-SPEED-OF-SOUND")
 
 
 class ItheraContents(PatatoContents):
@@ -52,19 +54,22 @@ def ithera_variables(path: Path) -> list[Variable]:
     positions = _positions(root)
     shape = len(positions), int(_quantity(root, "RECORDED-LENGTH"))
     arrays = {"GEOMETRY": positions, "fs": _quantity(root, "SAMPLING-FREQUENCY"), "wavelengths": wavelengths}
-    arrays |= {"irf": _impulse_response(path, root), "extent": _extent(root, positions)}
-    arrays[_TRIM] = root.findtext(f".//{{*}}{_TRIM}")
-    for name in ("POWER", "OverallCorrectionFactor", "Z-POS"):
-        texts = [each.findtext(f".//{{*}}{name}") for each in recordings]
-        arrays[name] = np.array([text or "nan" for text in texts])[table] if any(texts) else None
+    arrays |= {"extent": _extent(root, positions), _TRIM: root.findtext(f".//{{*}}{_TRIM}")}
+    for name in _UNAPPLIED:
+        arrays[name] = float(root.findtext(f".//{{*}}{name}") or 0) or None
+    # PATATO keeps the power in millijoules.
+    for name, unit in (("POWER", 1e-3), ("OverallCorrectionFactor", 1.0), ("Z-POS", 1.0)):
+        found = [each.find(f".//{{*}}{name}") for each in recordings]
+        values = np.array([np.nan if each is None or not each.text else _value(each, unit) for each in found])
+        arrays[name] = None if np.isnan(values).all() else values[table]
     ticks = [_child(each, "Frame").get("timestamp") for each in recordings]
     arrays["timestamp"] = np.array(ticks, float)[table] * _SECONDS_PER_TICK if all(ticks) else None
-    variables = [_signals(path.with_suffix(".bin"), _places(recordings)[table], shape)]
+    signals, stored = _signals(path.with_suffix(".bin"), _places(recordings)[table], shape)
+    variables = [signals, _impulse_response(path, root)]
     variables += [Variable.holding(name, np.array(a, float)) for name, a in arrays.items() if a is not None]
-    if left := len(recordings) - table.size:
-        variables.append(
-            Variable.unreadable("last frame", f"it lacks wavelengths, so {left} recording(s) are left out")
-        )
+    if left := max(stored, len(recordings)) - table.size:
+        why = f"{left} recording(s) are left out, since the .msot file lists no whole sweep with them"
+        variables.append(Variable.unreadable("the rest", why))
     return variables
 
 
@@ -90,9 +95,10 @@ def _quantity(parent: Element, name: str) -> float:
     return _value(_child(parent, name))
 
 
-def _value(element: Element) -> float:
-    """In SI units."""
-    return float(f"{float(element.text or '') * _PREFIXES[element.get('unit-modifier', 'none')]:.15g}")
+def _value(element: Element, unit: float = 1.0) -> float:
+    """In SI units, or in the multiple of them that an element without a prefix is taken to have."""
+    prefix = _PREFIXES[element.attrib["unit-modifier"]] if "unit-modifier" in element.attrib else unit
+    return float(f"{float(element.text or '') * prefix / unit:.15g}")
 
 
 def _sweeps(root: Element, recordings: list[Element]) -> tuple[list[float], NDArray[np.intp]]:
@@ -102,7 +108,15 @@ def _sweeps(root: Element, recordings: list[Element]) -> tuple[list[float], NDAr
     wavelengths = [each for each in dict.fromkeys([*listed, *labels.tolist()]) if each in labels]
     columns = [np.flatnonzero(labels == each) for each in wavelengths]
     frames = min(map(len, columns))
-    return wavelengths, np.column_stack([column[:frames] for column in columns])
+    in_turn = np.column_stack([column[:frames] for column in columns])
+    if in_turn.size == len(labels) and (np.ptp(in_turn, axis=1) < len(columns)).all():
+        return wavelengths, in_turn
+    # A lost pulse must not pair those after it with another sweep's. A sweep follows the list.
+    runs = np.split(
+        np.arange(len(labels)), 1 + np.flatnonzero(np.diff([*map(wavelengths.index, labels)]) <= 0)
+    )
+    whole = np.array([run for run in runs if len(run) == len(columns)])
+    return wavelengths, whole if 2 * whole.size > len(labels) else in_turn
 
 
 def _places(recordings: list[Element]) -> NDArray[np.intp]:
@@ -111,7 +125,8 @@ def _places(recordings: list[Element]) -> NDArray[np.intp]:
     return places if places.min() >= 0 and len(set(places)) == len(places) else np.arange(len(places))
 
 
-def _signals(path: Path, places: NDArray[np.intp], shape: tuple[int, int]) -> Variable:
+def _signals(path: Path, places: NDArray[np.intp], shape: tuple[int, int]) -> tuple[Variable, int]:
+    """With how many recordings the file holds."""
     if not path.is_file():
         raise InputError(f"{path} does not exist: it holds the signals, and belongs beside the .msot file")
     count, rest = divmod(path.stat().st_size, _SAMPLE.itemsize * shape[0] * shape[1])
@@ -126,7 +141,7 @@ def _signals(path: Path, places: NDArray[np.intp], shape: tuple[int, int]) -> Va
             np.memmap(path, _SAMPLE, "r", shape=(count, *shape))[places[index[:2]]][..., *index[2:]]
         )
 
-    return Variable("raw_data", (*places.shape, *shape), _SAMPLE, fetch)
+    return Variable("raw_data", (*places.shape, *shape), _SAMPLE, fetch), count
 
 
 def _positions(root: Element) -> NDArray[np.float64]:
@@ -137,15 +152,20 @@ def _positions(root: Element) -> NDArray[np.float64]:
     return np.array([[row["1"], row["2"], row.get("3", 0.0)] for row in rows])[order]
 
 
-def _impulse_response(path: Path, root: Element) -> NDArray[np.float64] | None:
+def _impulse_response(path: Path, root: Element) -> Variable:
     """From the file beside it; or, as later versions have it, from the XML."""
     texts = [each.text or "" for each in root.iterfind(".//{*}ImpulseResponse")]
     # The same tag also holds a setting that is true or false.
     stored = next((base64.b64decode(text) for text in texts if len(text.strip()) > len("false")), b"")
     beside = path.with_suffix(".irf")
-    values = np.frombuffer(beside.read_bytes() if beside.is_file() else stored, "<f8").copy()
+    stored = beside.read_bytes() if beside.is_file() else stored
+    values = np.frombuffer(stored, "<f8", len(stored) // 8).copy()
     values[:1] -= _IRF_MARK * (values[:1] > _IRF_MARK / 2)
-    return values if len(values) else None
+    # Time zero is the middle, which a file that was cut short would move.
+    is_whole = len(stored) == values.nbytes > 0
+    if not is_whole or abs(np.argmax(np.abs(values)) - len(values) / 2) > len(values) / 10:
+        return Variable.unreadable("irf", f"{beside.name} is missing or damaged, so the file gives no EIR")
+    return Variable.holding("irf", values)
 
 
 def _extent(root: Element, positions: NDArray) -> list[float] | None:

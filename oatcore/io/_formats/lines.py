@@ -61,6 +61,10 @@ def number_and_unit(cell: str) -> tuple[str, str]:
     return (match["number"], match["unit"] or "") if match else ("nan", "")
 
 
+def is_unit(cell: str) -> bool:
+    return bool(re.fullmatch(rf"{_UNIT}|samples", cell, re.IGNORECASE))
+
+
 def holds_units(row: Row) -> bool:
     return any(re.fullmatch(rf"{_UNIT}|in|[(\[].*[)\]]", cell, re.IGNORECASE) for cell in row.cells)
 

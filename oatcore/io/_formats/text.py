@@ -9,11 +9,12 @@ import numpy as np
 
 from oatcore.errors import InputError
 from oatcore.io._formats import headings
-from oatcore.io._formats.lines import Row, holds_units, number_and_unit, rows_in
+from oatcore.io._formats.lines import Row, holds_units, is_unit, number_and_unit, rows_in
 from oatcore.io._formats.table import Table
 
 _GAP = re.compile(r"|-+|\?|n/?a|null|none|#[A-Z/0]+[!?]|#N/A", re.IGNORECASE)
-_LABEL = re.compile(r"([^\d:]+?)[\s_#-]*(\d{1,9})")
+_NO_DIGITS = re.compile(r"\D*")
+_LABEL = re.compile(r"([^\d:]+?)[\s_#-]*(\d{1,9})\s*[:=]?")
 
 
 def read_table(path: Path, *, pairs: bool | None = False) -> Table:
@@ -27,6 +28,7 @@ def read_table(path: Path, *, pairs: bool | None = False) -> Table:
     above, heads, data = _parted(path, rows, columns)
     title = " ".join(row.text for row in above if row not in heads or len(columns) == 1)
     names = _names(path, heads, data, columns)
+    title += _units_beside(path, data, names)
     if len(data) <= 4 and len(columns) > max(len(data), 4 if len(data) > 1 else 1) and not any(names):
         return replace(_turned(path, data, columns), title=title)
     found = {c: (names[c], [row.cell(c) for row in data]) for c in columns}
@@ -51,21 +53,31 @@ def _names(path: Path, heads: list[Row], data: list[Row], columns: tuple[int, ..
         " ".join(each[c] for each in aligned if c < len(each))
         for c in range(max([width, columns[-1] + 1, *map(len, aligned)]))
     ]
-    if (digits := [name for name in names if name.isdecimal()]) == [*map(str, range(len(digits)))]:
-        # These are what pandas calls columns that have no names.
-        names = ["" if name in digits else name for name in names]
+    # What pandas, MATLAB, R and Excel call columns that have no names.
+    for form, first in (("{}", 0), ("Var{}", 1), ("V{}", 1), ("Column{}", 1)):
+        made = [name for name in names if re.fullmatch(form.format(r"\d+"), name)]
+        if made == [form.format(first + i) for i in range(len(made))]:
+            names = ["" if name in made else name for name in names]
+    # Between spaces nothing shows which column is empty.
     is_spaced = width > 1 and not any(re.search(r"[,;|\t]", row.text) for row in heads)
-    if not (is_spaced and len(names) > width and headings.meanings_of(names[-1])):
-        return names
-    # Between spaces, "frame pulse energy" heads two columns. But "x y z" heads three, even if one is empty.
-    before = set(headings.meanings_of(" ".join(names[:-1]))) - {"number"}
-    is_one = headings.meanings_of(names[-1]) == ["number"] and len(names) == width + 1
-    if not is_one and (not before <= set(headings.LABELS) or len(before) >= width):
+    if is_spaced and len(names) > width and headings.meanings_of(names[-1]):
         raise InputError(
             f"line {heads[0].line} of {path} heads {len(names)} columns, but there are {width}: fill them "
             "all, or part them with commas"
         )
-    return [*names[: width - 1], " ".join(names[width - 1 :])]
+    return names
+
+
+def _units_beside(path: Path, data: list[Row], names: list[str]) -> str:
+    """What any columns of units say, as a title would say it."""
+    said = ""
+    for column, name in enumerate(names):
+        units = sorted({row.cell(column) for row in data} - {""})
+        if units and all(map(is_unit, units)) and (len(units) == 1 or "unit" in name.lower()):
+            if len(units) > 1:
+                raise InputError(f"column {column + 1} of {path} has {' and '.join(units)}: use one unit")
+            said += f" ({units[0]})"
+    return said
 
 
 def _turned(path: Path, rows: list[Row], columns: tuple[int, ...]) -> Table:
@@ -81,7 +93,7 @@ def _parted(path: Path, rows: list[Row], columns: tuple[int, ...]) -> tuple[list
     whole = [row for row in rows if row.numeric == columns]
     if len(whole) > 1 and _numbers_the_columns(whole[0], whole[1:]):
         rows, whole = [replace(row, numeric=()) if row is whole[0] else row for row in rows], whole[1:]
-    above = [_respaced(row, columns) for row in rows if row.line < whole[0].line]
+    above = [_respaced(row, whole) for row in rows if row.line < whole[0].line]
     heads, width = _heads(above, whole[0]), len(whole[0].cells)
     data, start = [], max((row.line for row in heads), default=0)
     for row in rows:
@@ -90,7 +102,13 @@ def _parted(path: Path, rows: list[Row], columns: tuple[int, ...]) -> tuple[list
             continue
         others = [row.cell(column) for column in columns if column not in row.numeric]
         is_data = set(row.numeric) <= set(columns) and row.width > columns[-1]
-        if is_data and all(map(_GAP.fullmatch, others)) and (row.numeric or is_inside or any(others)):
+        # Among the data, a word such as "dead" is a gap too.
+        is_gap = _NO_DIGITS.fullmatch if is_inside or (0 in row.numeric and data) else _GAP.fullmatch
+        if (
+            is_data
+            and all(_GAP.fullmatch(cell) or is_gap(cell) for cell in others)
+            and (row.numeric or is_inside or any(others))
+        ):
             data.append(row)
         elif (
             is_inside
@@ -105,12 +123,46 @@ def _parted(path: Path, rows: list[Row], columns: tuple[int, ...]) -> tuple[list
     return [row for row in above if row.line < data[0].line], heads, data
 
 
-def _respaced(row: Row, columns: tuple[int, ...]) -> Row:
-    """Where headings are several spaces apart, single spaces are within them."""
-    cells = re.split(r"\s{2,}", row.text.strip().lstrip("#%/").strip())
-    is_spaced = re.search("[A-Za-z]", row.text) and not re.search(r"[,;|\t]", row.text)
-    is_better = max(2, columns[-1]) <= len(cells) < len(row.cells) != columns[-1] + 1
-    return replace(row, cells=cells, numeric=()) if is_spaced and is_better else row
+def _respaced(row: Row, data: list[Row]) -> Row:
+    """A line of words, cut into a heading for each column if wider spaces or the words' sense allow it."""
+    if not re.search("[A-Za-z]", row.text) or re.search(r"[,;|\t]", row.text) or len(row.cells) < 2:
+        return row
+    width = data[0].numeric[-1] + 1
+    wide = re.split(r"\s{2,}", row.text.strip().lstrip("#%/").strip())
+    if max(2, width - 1) <= len(wide) < len(row.cells) != width:
+        return replace(row, cells=wide, numeric=())
+    phrases = headings.phrases_in(row.cells)
+    subject = next(iter(headings.meanings_of(phrases[0])), "")
+    is_label = subject in ("frame", "view", "channel", "element")
+    # An index may have no heading. Where the words fit as they are, only a column of factors gives way.
+    is_open = len(row.cells) != width or subject in ("gains", "delays", "energies")
+    if len(phrases) < width and is_open and not is_label and _is_index([each.cell(0) for each in data]):
+        return (
+            replace(row, cells=["", *phrases], numeric=())
+            if len(phrases) + 1 == width and _are_headings(phrases)
+            else row
+        )
+    return (
+        replace(row, cells=phrases, numeric=())
+        if len(phrases) == width and (is_label or _are_headings(phrases))
+        else row
+    )
+
+
+def _are_headings(phrases: list[str]) -> bool:
+    return all(
+        headings.meanings_of(phrase) or (len(phrases) > 1 and headings.numbers_in(phrase))
+        for phrase in phrases
+    )
+
+
+def _is_index(cells: list[str]) -> bool:
+    numbers = sorted(_value(number_and_unit(cell)[0]) for cell in cells)
+    return len(numbers) > 2 and numbers[0] in (0, 1) and {*np.diff(numbers)} == {1}
+
+
+def _value(number: str) -> float:
+    return float(number.lower().replace(",", ".").replace("d", "e"))
 
 
 def _heads(above: list[Row], first: Row) -> list[Row]:
@@ -120,13 +172,14 @@ def _heads(above: list[Row], first: Row) -> list[Row]:
     def fits(row: Row) -> bool:
         # R leaves out the heading of its row names.
         is_short = len(row.cells) == end > 1 and row is above[-1]
+        is_short = is_short and (not row.is_comment or _are_headings(row.cells))
         is_text = not row.numeric and not all(map(_GAP.fullmatch, row.cells)) and not _is_prose(row, first)
         return is_text and (end < len(row.cells) <= max(first.width, end + 2) or is_short)
 
     heads = list(filter(fits, above))
     # A title may happen to have as many cells, so the names are the last row that is not one of units.
     heads = [row for row in heads if not holds_units(row)][-1:] + list(filter(holds_units, heads))
-    if not above or len((last := above[-1]).cells) <= end or not last.numeric:
+    if not above or not end < len((last := above[-1]).cells) <= first.width or not last.numeric:
         return heads
     # Headings may be whole numbers too, as in "frame,700,800", or ",0,1,2" from pandas.
     if not all(number_and_unit(last.cells[i])[0].isdecimal() for i in last.numeric):
@@ -191,7 +244,7 @@ def _table(path: Path, cells: np.ndarray, lines: np.ndarray, names: list[str]) -
             f"{path} has both {both}, so its decimal mark is unclear: save it with one kind of decimal mark "
             "and no thousands separators"
         )
-    values = np.reshape([float(n.lower().replace(",", ".").replace("d", "e")) for n, _ in parts], cells.shape)
+    values = np.reshape([_value(number) for number, _ in parts], cells.shape)
     known, named = np.isfinite(values), []
     for column, name in enumerate(names):
         found = dict(zip(units[known[:, column], column], lines[known[:, column], column], strict=True))

@@ -73,6 +73,11 @@ def bind(layout: Layout, listing: Listing, *choices: str) -> Bound:
         length = values.shape[dimension]
         in_order = range(length) if length == layout.counts.get(axis, length) else layout.wanted.get(axis, ())
         own = [each for each in labels if each.dimension == dimension or each.axis == axis]
+        own += [
+            each
+            for each in labels
+            if each.dimension is None and each.axis == "number" and len(each.numbers) == length
+        ]
         found = own[0] if own else Labels(None, axis, np.array(in_order), are_indices=True)
         fixed.append(replace(found, dimension=dimension, axis=axis))
     if len({each.axis for each in fixed}) < len(fixed):
@@ -148,7 +153,10 @@ def _reading(
             return reading
     if not (found := next(filter(None, map(readings, choices)), [])):
         has = ", ".join(f"{layout.counts[a]} {a}(s)" for a in possible(choices[-1]) if a in layout.counts)
-        raise InputError(f"there are {has}, but {listing.name} have the shape {shape}")
+        raise InputError(
+            f"there are {has}, but {listing.name} have the shape {shape}: give one value for each, or "
+            "label the rows in columns with those headings"
+        )
     if len(found) > 1 and np.ptp(listing.values):
         raise InputError(
             f"{listing.name} can be read in more than one way: label them, or say what they run over with "
@@ -166,9 +174,10 @@ def _indices(layout: Layout, labels: Labels, count: int) -> tuple[NDArray[np.int
         return _by_light(layout, labels)
     if (numbers % 1 != 0).any():
         raise InputError(f"{labels.origin} must have a whole number for each {axis}")
-    # A machine's own numbers, such as 129 to 256, cannot be mistaken for ours.
-    is_run = np.ptp(distinct) == count - 1 or (axis == "channel" and (np.diff(numbers) > 0).all())
-    if len(distinct) == count and distinct[0] > count and is_run:
+    # A machine's own numbers, such as 129 to 256, or those of the channels that it has in use.
+    is_beyond, rises = distinct[0] > count, (np.diff(numbers) > 0).all()
+    is_own = (is_beyond and np.ptp(distinct) == count - 1) or (rises and (is_beyond or axis == "channel"))
+    if len(distinct) == count and is_own:
         return np.searchsorted(distinct, numbers), f"by {labels.origin}, counted from {distinct[0]:.0f}"
     firsts = [first for first in (0, 1) if first <= distinct[0] and distinct[-1] < first + count]
     if len(firsts) == 2:

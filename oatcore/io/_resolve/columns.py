@@ -1,5 +1,6 @@
 """What each column of a table of detectors means."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,6 +24,8 @@ def meanings_of(table: Table, given: str | Sequence[str] | None) -> list[str]:
     if given is not None:
         return _parsed(given, table)
     meanings = [_by_heading(table, column) for column in table.columns]
+    if not set(meanings) & set(_AXES):
+        meanings = _by_letter(table, meanings)
     for name in (*_AXES, *_NORMALS):
         if meanings.count(name) > 1:
             raise _unclear(table, f"two columns are headed {name}")
@@ -108,6 +111,17 @@ def _by_heading(table: Table, column: int) -> str:
     if meaning == "polar" or (not meaning and "r" in words):
         return "polar"
     return "skip" if meaning or (words and table.is_empty(column)) else ""
+
+
+def _by_letter(table: Table, meanings: list[str]) -> list[str]:
+    """Headings such as xc, yc and zc, which differ only in the axis."""
+    names = [table.heading(column).lower() for column in table.columns]
+    for name in names:
+        for place in re.finditer("[xy]", name):
+            alike = {name[: place.start()] + axis + name[place.end() :]: axis for axis in _AXES}
+            if len(alike.keys() & names) > 1:
+                return [meaning or alike.get(each, "") for each, meaning in zip(names, meanings, strict=True)]
+    return meanings
 
 
 def _numbering(table: Table, meanings: list[str], free: list[int], named: int) -> list[int]:

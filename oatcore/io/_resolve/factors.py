@@ -1,5 +1,6 @@
 """Lists of numbers that are applied on request: the detectors' gains and delays, and the laser's energies."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -115,9 +116,13 @@ def _in_variables(request: Request, file: Contents, role: str) -> Listing:
             f"name the {role} in {file.path} with --variable {role}=NAME; it has {file.listing()}"
         )
     variable = request.take(found, f"the {role}", role, file)
-    words = headings.words_of(f"{names.leaf(variable)} {variable.unit.text() if variable.unit else ''}")
+    # In a file of its own, a unit that does not say of what it is can only be of this.
+    texts = [v for v in file.heeded if v.is_text and names.leaf(v).lower() in ("unit", "units")]
+    unit = variable.unit or (texts[0] if len(texts) == 1 and file is not request.contents else None)
+    words = headings.words_of(f"{names.leaf(variable)} {unit.text() if unit else ''}")
     values = real(found.origin, variable.load())
     scale = _scale(request, role, words) or names.scale_of(variable, names.ROLES[role][0])
+    scale = scale or (_units.factor(unit.text(), "time") if unit and role == "delays" else None)
     values = values if role == "energies" else _linear(request, role, values * (scale or 1.0), words)
     return Listing(values, f"the {role} in {found.origin}", gaps=f" in {found.origin}")
 
@@ -157,6 +162,15 @@ def _may_all_be_energies(table: Table, chosen: list[int], counting: list[int], l
     fits = len(chosen) + len(counting) in (layout.counts["frame"], layout.counts["wavelength"])
     if not (counting and fits) or any(table.meaning(c) or table.numbers(c) for c in table.columns):
         return False
+    # No laser gives 0, 1, 2, or just 1, 2, 3, 4 at one wavelength and fractions at the others.
+    numbers = np.sort(table.values[:, counting[0]])
+    is_run = numbers[0] <= 1 and np.ptp(numbers) == len(numbers) - 1 > 1
+    if (
+        not layout.told
+        and is_run
+        and (numbers[0] == 0 or (len(numbers) > 3 and (table.values % 1 > 0).any()))
+    ):
+        return False
     if not layout.told:
         raise InputError(
             f"{table.label(counting[0])!r} may number the rows or hold energies: head it, or name the "
@@ -170,8 +184,17 @@ def _with_numbers_as_headings(table: Table, layout: Layout, role: str) -> Table:
     light = layout.wavelengths if role == "energies" else None
     known, names = set(() if light is None else np.round(light * 1e9)), [*map(table.heading, table.columns)]
     first, counts = table.values[0], set(layout.counts.values())
-    if set(first) == known and len(table.values) > 1:
-        return replace(table.rows(slice(1, None)), headings=tuple(f"{value:g} nm" for value in first))
+    if not headings.wavelengths_in(table.title):
+        named = [f" {word} nm" for word in re.findall(r"\d+(?:\.\d+)?", table.title) if float(word) in known]
+        table = replace(table, title=table.title + "".join(named))
+    # A corner that is empty lies over the frames' numbers.
+    heads = np.where(first < 1e-5, np.round(first * 1e9), first)
+    if set(heads[int(np.isnan(first[0])) :]) == known != set() and len(table.values) > 1:
+        named = [
+            name if np.isnan(value) else f"{name} {value:g} nm"
+            for name, value in zip(names, heads, strict=True)
+        ]
+        return replace(table.rows(slice(1, None)), headings=tuple(named))
     is_extra = len(table.values) not in counts and len(table.values) - 1 in counts
     if is_extra and not any(names) and [*first] == [*table.columns]:
         return table.rows(slice(1, None))

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,9 @@ _FORMS = {"sphere": "X,Y,Z,R", "cylinder": "X,Y,R"}
 
 
 def body(request: Request) -> Body | None:
-    given, speed = request.given.body, request.given.body_speed
-    if speed is not None:
+    if (speed := request.given.body_speed) is not None:
         _units.plausible_speed(checks.positive("the body's sound speed", speed), "body_speed")
-    if given is None and (stored := request.contents.own.body()):
-        given = request.take(stored, "the body", "body")
-    if given in (None, "none"):
+    if (given := _chosen(request, "body")) is None:
         if speed is not None:
             raise InputError(
                 f"there is a body's sound speed but no body: give its shape with {_units.option('body')}"
@@ -47,10 +45,7 @@ def body(request: Request) -> Body | None:
 
 
 def speed_map(request: Request, body: Body | None) -> SpeedMap | None:
-    given = request.given.speed_map
-    if given is None and (stored := request.contents.own.speed_map()):
-        given = request.take(stored, "the speed map", "speed_map")
-    if given in (None, "none"):
+    if (given := _chosen(request, "speed_map")) is None:
         return None
     if body:
         raise InputError("there are both a body and a speed map: give --body none or --speed-map none")
@@ -63,21 +58,23 @@ def speed_map(request: Request, body: Body | None) -> SpeedMap | None:
             ) from error
     if not isinstance(given, Volume | SpeedMap):
         raise InputError(f"the speed map must be a SpeedMap, a Volume or a file, not {type(given).__name__}")
-    return (
-        given
-        if isinstance(given, SpeedMap)
-        else SpeedMap(given.image.astype(float), given.x, given.y, given.z)
-    )
+    return SpeedMap(given.image, given.x, given.y, given.z) if isinstance(given, Volume) else given
 
 
 def attenuation(request: Request) -> Attenuation | None:
-    given = request.given.attenuation
-    if given is None and (stored := request.contents.own.attenuation()):
-        given = request.take(stored, "the attenuation", "attenuation")
-    if isinstance(given, Attenuation | None):
+    if isinstance(given := _chosen(request, "attenuation"), Attenuation | None):
         return given
-    if (words := listed(given if isinstance(given, str) else np.ravel(given).tolist())) == ["none"]:
-        return None
+    words = listed(given if np.iterable(given) else [given])
     if len(words) not in (2, 3) or not all(re.fullmatch(_units.NUMBER, word) for word in words[:2]):
         raise InputError(f"the attenuation must be none, A,POWER or A,POWER,FREQUENCY, not {given!r}")
     return Attenuation(*map(float, words[:2]), *(_units.quantity(word, "frequency") for word in words[2:]))
+
+
+def _chosen(request: Request, name: str) -> Any:
+    """The option, or else what the file has under keys of that name."""
+    given, contents = getattr(request.given, name), request.contents
+    if given is None:
+        stored = getattr(contents.own, name)()
+        return stored and request.take(stored, f"the {name.replace('_', ' ')}", name)
+    request.pass_over([n for n in contents.variables if n.startswith(f"{contents.own_prefix}{name}_")], name)
+    return None if isinstance(given, str) and given.lower() == "none" else given

@@ -36,7 +36,11 @@ def positions(request: Request, signals: Variable | None) -> Positions:
             return _in_metres(request, _in_text(request, file, table, shape))
         if (found := file.positions()) is None:
             raise InputError(f"{path} has no detector positions; its variables are {file.listing()}")
-        labels = [e for e in listings.labels_beside(request, file, found.names[0]) if e.axis == "channel"]
+        labels = [
+            e
+            for e in listings.labels_beside(request, file, found.names[0])
+            if e.axis in ("channel", "number")
+        ]
         stored = _in_array(request, request.take(found, "the positions", file=file), shape, labels)
         if stored.normals and given.faces not in (None, "none"):
             request.use(stored.normals.names, "the faces", file)

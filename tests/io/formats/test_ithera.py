@@ -74,6 +74,8 @@ def test_all_that_a_scan_needs_is_read(tmp_path, irf, encoding):
         ((700, 700, 800, 800), None, [0, 2, 1, 3]),
         ((700, 800, 700, 800), (3, 2, 0, 1), [3, 2, 0, 1]),
         ((700, 800, 700, 800, 700), None, [0, 1, 2, 3]),
+        ((700, 800, 700, 700, 800), None, [0, 1, 3, 4]),
+        ((800, 700, 800, 700, 800), None, [1, 2, 3, 4]),
     ],
 )
 def test_each_recording_goes_where_its_own_label_says(tmp_path, labels, places, expected):
@@ -94,7 +96,6 @@ def test_the_sound_speed_is_asked_for(tmp_path):
         (".bin", None, "Scan_1.bin does not exist"),
         (".bin", lambda data: data[:-480], "truncated"),
         (".bin", lambda data: data + b"\0\0", "truncated or of another scan"),
-        (".irf", lambda data: data[:-3], "damaged"),
         (".msot", lambda data: data[:-30], "damaged"),
         (".msot", lambda data: data.replace(b"RECORDED-LENGTH", b"LENGTH"), "has no RECORDED-LENGTH"),
         (".msot", lambda data: data.replace(b"DataModelMsotProject", b"svg"), "not an iThera"),
@@ -107,6 +108,14 @@ def test_damage_is_named(tmp_path, suffix, change, words):
     file.write_bytes(change(file.read_bytes())) if change else file.unlink()
     with pytest.raises(oat.InputError, match=words):
         oat.read_scan(path, sound_speed=1500)
+
+
+@pytest.mark.parametrize("kept", [0, 25 * 8, 40 * 8 - 3])
+def test_an_impulse_response_that_was_cut_short_is_named_and_not_used(tmp_path, kept):
+    path = write(tmp_path)
+    path.with_suffix(".irf").write_bytes(IRF.tobytes()[:kept])
+    scan = oat.read_scan(path, sound_speed=1500)
+    assert scan.scanner.eir is None and "Scan_1.irf is missing or damaged" in " ".join(scan.notes)
 
 
 def test_entities_are_never_expanded(tmp_path):

@@ -159,7 +159,7 @@ def test_indexed_counts_are_not_decimal_commas(read):
         ("eir", "time\n0\n0.025\n0.05\n0.075\n", "amplitudes are missing"),
         ("detectors", CSV + "1,2,3\n", "6 detector positions"),
         ("detectors", "r,theta,z\n" + ROWS, "polar"),
-        ("detectors", "the z y x in mm\n" + ROWS.replace(",", " "), "names z, y, x"),
+        ("detectors", "ring two, lists z y x in mm\n" + ROWS.replace(",", " "), "names z, y, x"),
         ("detectors", "x,y,z\n", "no table of numbers"),
         ("eir", TIMED.replace(" (µs)", ""), "probably us"),
         ("eir", TIMED.replace("0.025,0.25\n", ""), "equal steps"),

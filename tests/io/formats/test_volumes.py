@@ -24,6 +24,13 @@ def test_a_written_volume_comes_back(tmp_path, name, depth):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+def test_a_plane_as_matlab_saves_it(save, tmp_path):
+    image, x, y = np.arange(12.0).reshape(4, 3), np.arange(4) * 1e-3, np.arange(3) * 1e-3
+    found = oat.read_volume(save(tmp_path / "a.mat", {"image": image, "x": x, "y": y, "z": 0.0}))
+    np.testing.assert_array_equal(found.image, image[..., None])
+    np.testing.assert_array_equal(found.x, x)
+
+
 def test_nibabel_finds_the_source_where_it_is(clean, tmp_path):
     oat.write_volume(clean, tmp_path / "image.nii.gz")
     image = nibabel.load(tmp_path / "image.nii.gz")

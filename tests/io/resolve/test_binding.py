@@ -84,6 +84,14 @@ ENERGY_TABLES = {
     "pandas without its index": (("0,1", ENERGIES), ENERGIES),
     "two rows of headings": (("frame,energy,energy\n,800nm,700nm", FRAMES, E800, E700), ENERGIES),
     "pandas": ((",0,1", FRAMES, ENERGIES), ENERGIES),
+    "MATLAB's names": (("x800nm,x700nm", E800, E700), ENERGIES),
+    "MATLAB without names": (("Var1,Var2", ENERGIES), ENERGIES),
+    "a list in the title": (("# wavelengths: 800, 700", E800, E700), ENERGIES),
+    "an empty corner": ((",800,700", SHUFFLED, ENERGIES[SHUFFLED, ::-1]), ENERGIES),
+    "metres": (("8e-7,7e-7", E800, E700), ENERGIES),
+    "pulses in turn": (("wavelength,energy", [800, 700] * 5, ENERGIES[:, ::-1].ravel()), ENERGIES),
+    "counted, unheaded": (("", FRAMES + 1, E700), by_frame(E700)),
+    "counted, in German": (("Bild,Energie", FRAMES, E700), by_frame(E700)),
 }
 
 
@@ -96,8 +104,7 @@ def test_energies_go_where_their_labels_say(divisors, table, form):
 @pytest.mark.parametrize(
     ("contents", "cause", "remedy", "expected"),
     [
-        (("", FRAMES + 1, E700), "may number the rows", {"table_axes": "frame"}, by_frame(E700)),
-        (("Bild,Energie", FRAMES, E700), "may number the rows", {"table_axes": "frame"}, by_frame(E700)),
+        (("", FRAMES + 11, E700), "may number the rows", {"table_axes": "frame"}, by_frame(E700)),
         (("", 10 * ENERGIES), "one number or two", {"table_axes": "frame,wavelength"}, 10 * ENERGIES),
         (("signal,idler", ENERGIES), "2 columns", {"table_axes": "frame,wavelength"}, ENERGIES),
         (("before,after", ENERGIES), "--variable", {"variables": {"energies": "2"}}, by_frame(E800)),
@@ -155,7 +162,7 @@ def test_arrays_are_labelled_by_the_lists_beside_them(divisors, plain, scan, tmp
         path := tmp_path / "a.npz", energy=ENERGIES[SHUFFLED, ::-1], frames=SHUFFLED, wavelength=[800, 700]
     )
     np.testing.assert_allclose(divisors(path), ENERGIES)
-    np.save(path := tmp_path / "a.npy", np.c_[FRAMES + 1, E700])
+    np.save(path := tmp_path / "a.npy", np.c_[FRAMES + 11, E700])
     with pytest.raises(oat.InputError, match="may number the rows"):
         divisors(path)
     arrays = {"channel": WIRING + 1, "gain": GAINS, "eir": TAPS, "xyz": scan.scanner.positions}
@@ -197,6 +204,10 @@ def test_the_run_says_what_it_bound_to_what(plain, table):
         ("", ROWS, [f"{20 * np.log10(g):.8f} dB" for g in GAINS]),
         (",".join(f"ch{q}" for q in WIRING), GAINS[None, WIRING]),
         ("", ["channel", "gain"], np.array([WIRING, GAINS[WIRING]])),
+        ("board,channel,gain", WIRING // 24, WIRING % 24, GAINS[WIRING]),
+        ("channel,gain_pct", ROWS, 100 * GAINS),
+        ("channel,gain,unit", ROWS, 20 * np.log10(GAINS), ["dB"] * 72),
+        ("V1,V2", WIRING, GAINS[WIRING]),
     ],
 )
 @pytest.mark.parametrize("delimiter", [",", ", "])
@@ -214,6 +225,8 @@ def test_gains_go_where_their_labels_say(plain, table, contents, delimiter):
         (("Kanal,Versatz (ns)", ROWS + 1, np.nan * ROWS), "no number on line 2"),
         (("channel,delay (ns),gain", ROWS, ["n/a"] * 72, GAINS), "no number on line 2"),
         (("channel,gain", ROWS, GAINS), "0 columns could be the delays"),
+        (("channel,delay (ns)", ROWS, ["1.5"] * 30 + ["dead"] + ["2.5"] * 41), "no number on line 32"),
+        (("channel,delay,unit", ROWS, GAINS, ["ns", "us"] * 36), "ns and us: use one unit"),
         (("channel,delay (mm)", ROWS, GAINS), "'mm'"),
         (("channel,delay (ns)", np.where(ROWS == 7, 700, ROWS), GAINS), "from 0 to 700"),
         (("channel,delay (ns)", np.where(ROWS == 7, 8, ROWS), GAINS), "several values for channel 8"),
@@ -234,6 +247,31 @@ def test_headings_between_spaces(plain, table, heading):
     np.testing.assert_allclose(oat.read_scan(plain(), delays=path).scanner.delays, GAINS * 1e-9)
     with pytest.raises(oat.InputError, match="heads 3 columns, but there are 2"):
         oat.read_scan(plain(), delays=table("element channel delay (ns)", ROWS, WIRING, delimiter=" "))
+
+
+@pytest.mark.parametrize(
+    ("heading", "columns"),
+    [
+        ("frame energy 800nm energy 700nm", (FRAMES, E800, E700)),
+        ("frame no. E 800 nm E 700 nm", (FRAMES, E800, E700)),
+        ("# energy 800nm energy 700nm", (FRAMES, E800, E700)),
+    ],
+)
+def test_several_words_head_one_column_between_single_spaces(divisors, table, heading, columns):
+    np.testing.assert_allclose(divisors(table(heading, *columns, delimiter=" ")), ENERGIES)
+
+
+def test_names_and_units_beside_an_array_are_heeded(plain, tmp_path):
+    names = [f"ch{q}" for q in WIRING]
+    np.savez(path := tmp_path / "a.npz", channels=names, delay=GAINS[WIRING], unit="ns")
+    np.testing.assert_allclose(oat.read_scan(plain(), delays=path).scanner.delays, GAINS * 1e-9)
+    np.savez(path, id=WIRING, gain=GAINS[WIRING])
+    np.testing.assert_allclose(oat.read_scan(plain(), gains=path).scanner.gains, GAINS)
+
+
+def test_axes_are_known_by_the_letter_in_which_their_headings_differ(scan, plain, table):
+    found = oat.read_scan(plain(), detectors=table("zc,xc,yc", scan.scanner.positions[:, [2, 0, 1]]))
+    np.testing.assert_allclose(found.scanner.positions, scan.scanner.positions, atol=1e-9)
 
 
 def test_shuffled_channels_and_whole_numbers_are_no_decimal_commas(plain, table):
