@@ -62,13 +62,10 @@ def open_volumes(path: str | PathLike[str]) -> Stack:
         with reading(path):
             values = image.load(chosen + (slice(None),) * (len(image.shape) - len(counts)))
             # MATLAB saves lists as rows, and a plane with two axes.
-            axes = [np.ravel(record[axis]) for axis in "xyz"]
-            values = (
-                np.expand_dims(values, [i for i, a in enumerate(axes) if len(a) == 1])
-                if values.ndim < 3
-                else values
-            )
-            return Volume(values, *axes, **member_of(record, chosen, counts))
+            x, y, z = (np.ravel(record[axis]) for axis in "xyz")
+            if values.ndim < 3:
+                values = np.expand_dims(values, [i for i, axis in enumerate((x, y, z)) if len(axis) == 1])
+            return Volume(values, x, y, z, **member_of(record, chosen, counts))
 
     # A Series asks nothing of its members, so it serves for volumes too.
     volumes = Series(volume, *map(range, counts or (1, 1)))

@@ -58,11 +58,8 @@ class Inventory:
         if not (is_list and meanings and meanings[0] in headings.LABELS):
             return None
         # Under a name such as "pulse" or "samples" may be values.
-        return (
-            None
-            if meanings[0] == "number" and not Table(variable.load().reshape(-1, 1)).is_dense(0)
-            else meanings[0]
-        )
+        is_label = meanings[0] != "number" or Table(variable.load().reshape(-1, 1)).is_dense(0)
+        return meanings[0] if is_label else None
 
     def listing(self, variables: Iterable[Variable] | None = None) -> str:
         usual = [v for v in self.heeded if v.is_numeric or (v.problem and v.may_matter)]

@@ -95,7 +95,8 @@ def _parted(path: Path, rows: list[Row], columns: tuple[int, ...]) -> tuple[list
         rows, whole = [replace(row, numeric=()) if row is whole[0] else row for row in rows], whole[1:]
     above = [_respaced(row, whole) for row in rows if row.line < whole[0].line]
     heads, width = _heads(above, whole[0]), len(whole[0].cells)
-    data, start = [], max((row.line for row in heads), default=0)
+    data: list[Row] = []
+    start = max((row.line for row in heads), default=0)
     for row in rows:
         is_inside = whole[0].line < row.line < whole[-1].line
         if row.line <= start or row.is_comment or any(row.cells == head.cells for head in heads):

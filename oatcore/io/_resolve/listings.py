@@ -11,6 +11,7 @@ from oatcore.io._formats import headings
 from oatcore.io._formats.inventory import Inventory
 from oatcore.io._formats.stored import Labels, Listing, real
 from oatcore.io._formats.table import Table
+from oatcore.io._formats.variable import Variable
 from oatcore.io._resolve.request import Request
 
 T = TypeVar("T")
@@ -94,9 +95,10 @@ def in_table(table: Table, name: str, columns: Sequence[int], rows: Mapping[str,
 
 def _told_apart(table: Table, labels: list[Labels], columns: Sequence[int], role: str) -> list[Labels]:
     """Where the only label repeats: a log of pulses in turn, or channels that start again on each board."""
-    if len(labels) != 1 or len(repeats := np.unique(labels[0].numbers, return_counts=True)[1]) == len(
-        table.values
-    ):
+    if len(labels) != 1:
+        return labels
+    _, repeats = np.unique(labels[0].numbers, return_counts=True)
+    if len(repeats) == len(table.values):
         return labels
     (only,), others = labels, [c for c in table.columns if c not in columns and not table.is_empty(c)]
     clocks = [c for c in others if table.meaning(c) in ("number", "times") or table.counts(c)]
@@ -113,7 +115,8 @@ def _told_apart(table: Table, labels: list[Labels], columns: Sequence[int], role
 
 def labels_beside(request: Request, file: Inventory, name: str) -> tuple[Labels, ...]:
     """Lists such as ``channel`` or ``wavelengths`` that are as long as an axis of the named array."""
-    shape, found = file.variables[name].shape if name in file.variables else (), {}
+    shape = file.variables[name].shape if name in file.variables else ()
+    found: dict[str, Variable] = {}
     for other in file.variables.values():
         if (axis := file.axis_of(other)) and other.name != name and other.size in shape:
             found.setdefault(axis, other)

@@ -58,13 +58,15 @@ def speed_map(request: Request, body: Body | None) -> SpeedMap | None:
             ) from error
     if not isinstance(given, Volume | SpeedMap):
         raise InputError(f"the speed map must be a SpeedMap, a Volume or a file, not {type(given).__name__}")
-    return SpeedMap(given.image, given.x, given.y, given.z) if isinstance(given, Volume) else given
+    if isinstance(given, SpeedMap):
+        return given
+    return SpeedMap(given.image.astype(float), given.x, given.y, given.z)
 
 
 def attenuation(request: Request) -> Attenuation | None:
     if isinstance(given := _chosen(request, "attenuation"), Attenuation | None):
         return given
-    words = listed(given if np.iterable(given) else [given])
+    words = listed(given if isinstance(given, str) else np.ravel(given).tolist())
     if len(words) not in (2, 3) or not all(re.fullmatch(_units.NUMBER, word) for word in words[:2]):
         raise InputError(f"the attenuation must be none, A,POWER or A,POWER,FREQUENCY, not {given!r}")
     return Attenuation(*map(float, words[:2]), *(_units.quantity(word, "frequency") for word in words[2:]))
