@@ -68,6 +68,21 @@ def test_fast_blobs_are_the_direct_sum(scanner, basis, lattice, symmetry):
     assert error(fast.project(x[2]), expected[2]) < 2e-3
 
 
+@pytest.mark.parametrize(
+    ("lattice", "degrees", "limit"), [("sc", 0, 0.035), ("bcc", 0, 0.02), ("sc", 3, 6e-3), ("sc", 90, 1.5e-3)]
+)
+def test_a_smooth_rod_is_within_the_documented_limits(lattice, degrees, limit):
+    """Seen along its axis its signal all but cancels, so the error is small only beside the blobs' own."""
+    grid, angle = oat.Grid(lattice, 0.1e-3, (4, 4, 100)), np.radians(degrees)
+    position = 0.065 * np.array([np.sin(angle), 0, np.cos(angle)])
+    scanner = oat.Scanner([position], 20e6, 256, start_time=37e-6, eir=oat.GaussianEIR())
+    H, x = oat.make_projector("kb", scanner, grid), np.exp(-(grid.points**2).sum(axis=1) / 2e-6)
+    exact = oat.DirectProjector(scanner, grid, H.basis).project(x)
+    one = oat.DirectProjector(scanner, oat.Grid("sc", 0.1e-3, (1, 1, 1)), H.basis).project([1])
+    assert error(H.project(x), exact) < limit
+    assert np.linalg.norm(H.project(x) - exact) < 1e-3 * x.sum() * np.linalg.norm(one)
+
+
 def test_fast_blobs_keep_their_digits_across_the_papers_volume():
     scanner, grid = oat.Scanner.sphere().select([0, 1234, 2304]), oat.Grid("bcc", 0.2e-3, (45, 45, 45))
     x = np.zeros(grid.size)

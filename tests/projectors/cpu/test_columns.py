@@ -8,7 +8,7 @@ import pytest
 import oatcore as oat
 from oatcore._support import threads
 from oatcore.projectors import model_of
-from oatcore.projectors._cpu.columns import plan
+from oatcore.projectors._cpu.columns import by_bin, plan
 from oatcore.projectors._pipeline import blob
 
 BLOB, EIR = oat.KaiserBessel(0.28e-3), oat.GaussianEIR()
@@ -67,6 +67,21 @@ def test_every_blob_is_the_direct_sum_and_the_adjoint_is_exact(case, by):
         errors(H.project(every_blob), oat.DirectProjector(scanner, grid, BLOB).project(every_blob)).max()
         < 1e-3
     )
+    assert oat.dot_test(H) < 1e-5
+
+
+@pytest.mark.parametrize("length", [29, 40, 45])
+def test_summing_a_bin_at_a_time_is_the_direct_sum_on_any_processor(length, by, monkeypatch):
+    # From near the z axis the columns run along z, and many share each bin.
+    positions = [(0, 0, 0.03), (2e-3, 1e-3, -0.03), (2e-3, 1e-3, 0.03), (-5e-3, 6e-3, 0.03)]
+    scanner = oat.Scanner(positions, 20e6, 200, 1500.0, 15e-6, EIR)
+    grid = oat.Grid("sc", 0.2e-3, (13, 11, length))
+    H, x = by("columns", scanner, grid), np.random.default_rng(length).standard_normal(grid.size)
+    monkeypatch.setattr(by_bin, "most_bins", lambda values: 0.0)
+    by_column = H.project(x)
+    monkeypatch.setattr(by_bin, "most_bins", lambda values: np.inf)
+    assert 0 < errors(H.project(x), by_column).max() < 1e-5
+    assert errors(H.project(x), oat.DirectProjector(scanner, grid, BLOB).project(x)).max() < 1e-3
     assert oat.dot_test(H) < 1e-5
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from oatcore._support.compiled import kernel, specialised
 from oatcore._support.lanes import accumulate, element, load, prefetch, store, zero
 from oatcore._support.transposition import ROW, SIDE, transpose_block
+from oatcore.projectors._cpu.columns import by_bin
 from oatcore.projectors._cpu.columns.spline import column_weights, lane_weights
 
 MOST_LANES = 6 * SIDE
@@ -67,16 +68,16 @@ def _view(brick: NDArray, cell: float, detector: NDArray) -> tuple:
 def _locate_columns(
     places: NDArray, first: int, terms: tuple, bend: float, width: int, offsets: NDArray, weights: NDArray
 ) -> int:
-    """Find the bins of the next run of columns, and return how many columns it has."""
-    real, columns = places.dtype.type, places.shape[1]
+    """Find the bins of as many columns as ``offsets`` can take, and return how many there were."""
+    real, columns, run = places.dtype.type, places.shape[1], len(offsets)
     along_x, along_y, constant = real(terms[0]), real(terms[1]), real(terms[2])
-    count = min(_RUN, columns - first)
+    count = min(run, columns - first)
     for c in range(count):
         x, y = element(places, first + c), element(places, columns + first + c)
         position = element(places, 2 * columns + first + c) + constant + along_x * x + along_y * y
         below = np.floor(position)
         offsets[c] = np.int32(below) * width
-        weights[c], weights[_RUN + c], weights[2 * _RUN + c] = column_weights(
+        weights[c], weights[np.uintp(run + c)], weights[np.uintp(2 * run + c)] = column_weights(
             position - below, real(bend), real(1)
         )
     return count
@@ -149,6 +150,41 @@ def _spread(
 
 
 @specialised
+def _spread_by_column(
+    values: NDArray, places: NDArray, terms: tuple, bend: float, planes: NDArray, bins: int, located: tuple
+) -> None:
+    columns, width = values.shape
+    for at in range(0, bins * width, SIDE):
+        store(planes, at, zero(values, ROW))
+    for first in range(0, columns, _RUN):
+        length = _locate_columns(places, first, terms, bend, width, located[0], located[1])
+        # A width that is known when compiling saves about 5% of the time.
+        if width == 48:
+            _spread(48, _WIDE, values, first, length, planes, located)
+        elif width == 40:
+            _spread(40, ROW, values, first, length, planes, located)
+        elif width == 32:
+            _spread(32, _WIDE, values, first, length, planes, located)
+        else:
+            _spread(width, ROW, values, first, length, planes, located)
+
+
+@specialised
+def _spread_by_bin(
+    values: NDArray, places: NDArray, terms: tuple, bend: float, planes: NDArray, bins: int, linked: tuple
+) -> None:
+    (befores, lasts, weights), whole = linked, 2 * (1 + bend)
+    _locate_columns(places, 0, terms, bend, 1, befores, weights)
+    by_bin.link(befores, lasts, bins)
+    if values.shape[1] == 48:
+        by_bin.spread((_WIDE, _WIDE, _WIDE), values, planes, bins, linked, whole)
+    elif values.shape[1] == 40:
+        by_bin.spread((_WIDE, _WIDE, ROW), values, planes, bins, linked, whole)
+    else:
+        by_bin.spread((_WIDE, ROW, ROW), values, planes, bins, linked, whole)
+
+
+@specialised
 def _collect(
     width: int, lanes: tuple, values: NDArray, first: int, length: int, planes: NDArray, located: tuple
 ) -> None:
@@ -177,34 +213,26 @@ def scatter(
     histograms: NDArray,
     planes: NDArray,
     by_row: NDArray,
+    most_by_bin: float,
 ) -> None:
     """Add a brick to ``histograms[rows[detector]]``.
 
     Family f has the detectors from ``families[f]`` up to the next. A row of ``detectors`` is x, y, z and the
-    squared distance at which its histogram starts.
+    squared distance at which its histogram starts. With at most ``most_by_bin`` bins, it goes bin by bin.
     """
     columns, width = values.shape
     offsets, weights = np.empty(_RUN, np.int32), np.empty(3 * _RUN, values.dtype)
+    linked = np.empty(columns, np.int32), np.empty(len(planes), np.int32), np.empty(3 * columns, values.dtype)
     shifts, taps = np.empty(SIDE, np.int32), np.empty(5 * SIDE, values.dtype)
     count = brick[0].counts[2]
     lowest = brick[0].middle[2] - (count - 1) * cell / 2
     zeros, pitch = zero(values, ROW), by_row.shape[1]
     for family in range(len(families) - 1):
         terms, least, bins = _view(brick, cell, detectors[families[family]])
-        for at in range(0, bins * width, SIDE):
-            store(planes, at, zeros)
-        for first in range(0, columns, _RUN):
-            length = _locate_columns(places, first, terms, bend, width, offsets, weights)
-            run = values, first, length, planes, (offsets, weights)
-            # A width that is known when compiling saves about 5% of the time.
-            if width == 48:
-                _spread(48, _WIDE, *run)
-            elif width == 40:
-                _spread(40, ROW, *run)
-            elif width == 32:
-                _spread(32, _WIDE, *run)
-            else:
-                _spread(width, ROW, *run)
+        if bins <= most_by_bin and width >= 32:
+            _spread_by_bin(values, places, terms, bend, planes, bins, linked)
+        else:
+            _spread_by_column(values, places, terms, bend, planes, bins, (offsets, weights))
         for r in range(SIDE):
             for at in range(0, MARGIN, SIDE):
                 store(by_row, r * pitch + at, zeros)

@@ -13,7 +13,7 @@ from oatcore._support.threads import map_in_threads, thread_count
 from oatcore._support.transposition import SIDE
 from oatcore.grids import Grid
 from oatcore.projectors._cpu import copies
-from oatcore.projectors._cpu.columns import kernels
+from oatcore.projectors._cpu.columns import by_bin, kernels
 from oatcore.projectors._cpu.columns.plan import AXES, Plan, bins_spanned, lanes_for, plan_for
 from oatcore.projectors._cpu.columns.rebinning import ORDER, Rebinning, oversampling_for
 from oatcore.projectors._cpu.columns.spline import Spline, spline_for
@@ -99,6 +99,14 @@ class ColumnSums:
         # The two spreadings move a point up by 1/2 and 3/2 bins.
         self._detectors[members, 3] = starts[:, None] + 2
 
+        leaders = self._detectors[plan.families[:-1]]
+        self._spans = np.concatenate(
+            [
+                bins_spanned(bricks, self._cell, leaders[plan.axes == axis]).max(axis=1)
+                for axis, bricks in enumerate(plan.bricks)
+            ]
+        )
+
         oversampling = oversampling_for(pulse.cycles, pulse.power)
         self._rebinning = Rebinning(
             scanner, plan.unit, starts, counts, spline.sharpening, oversampling, dtype
@@ -156,7 +164,7 @@ class ColumnSums:
         squared = aligned_zeros((slab.groups.stop - slab.groups.start, _GROUP, self._bins), self._dtype)
         for brick, columns, values, arguments in self._bricks(slab, squared):
             kernels.move_brick(image, brick, columns, values, True)
-            kernels.scatter(values, *arguments)
+            kernels.scatter(values, *arguments, by_bin.most_bins(values))
         return self._filter.forward(self._rebinning.forward(squared, slab.groups), slab.groups)
 
     def _add_to(self, image: NDArray, records: NDArray, slab: _Slab) -> None:
@@ -190,7 +198,7 @@ class ColumnSums:
                 continue
             families = plan.families[first : last + 1]
             detectors = families, self._detectors, self._rows, squared.reshape(-1, self._bins)
-            longest = bins_spanned(bricks, self._cell, self._detectors[families[:-1]]).max()
+            longest = self._spans[first:last].max()
             # An odd number of vectors, so that transposed rows do not compete for the same cache lines.
             bins = (int(longest) // SIDE + 2 | 1) * SIDE
             counts, widths = bricks["counts"], lanes_for(bricks["counts"])
