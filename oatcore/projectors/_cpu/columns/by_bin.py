@@ -40,8 +40,8 @@ def link(columns: NDArray, lasts: NDArray, bins: int) -> None:
     for m in range(bins):
         lasts[m] = -1
     for c in range(len(columns)):
-        m = np.uintp(columns[c])
-        columns[c], lasts[m] = lasts[m], c
+        at = np.uintp(columns[c])
+        columns[c], lasts[at] = lasts[at], c
 
 
 @specialised
