@@ -45,6 +45,7 @@ parts:
       - file: chapters/install
       - file: docs/command-line
       - file: docs/file-formats
+      - file: docs/recordings
       - file: docs/solvers
       - file: docs/projectors
       - file: docs/tissue
