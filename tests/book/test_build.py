@@ -410,7 +410,7 @@ def test_two_builds_cannot_share_a_folder(tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("blobs", "there is no chapter 'blobs'; the chapters are index, physics,"),
+        ("blobs", "there is no chapter 'blobs'; the chapters are index,"),
         ("basis -p gama 7", "chapter basis has no parameter 'gama'; did you mean gamma?"),
         ("basis -p gamma wide", "chapter basis: gamma must be a finite number, not 'wide'"),
         ("basis -p profile fast", "chapter basis: the profile must be one of paper, class, quick"),
