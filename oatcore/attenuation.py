@@ -25,8 +25,11 @@ class Attenuation:
     Give it to a `Scanner`. It then applies everywhere; or, if the scanner has a `Body`, inside that alone.
     Over a length L a wave of frequency f is multiplied by
 
-    .. math:: \exp\left[-L \, \alpha(f) \left(1 + j \tan\frac{\pi y}{2}
-              \left[1 - (f_0 / f)^{y - 1}\right]\right)\right]
+    .. math::
+
+        e^{-L \, \alpha(f) \, [1 + j D(f)]} ,
+
+        D(f) = \tan\frac{\pi y}{2} \left[1 - (f_0 / f)^{y - 1}\right] ,
 
     where alpha is the loss A f^y in nepers per metre. So the stated sound speed is the phase speed at f_0.
 

@@ -32,7 +32,7 @@ def device_of(device):
 def assert_no_gpu(cause):
     with warnings.catch_warnings(action="error"):
         assert device_of("auto") == "cpu"
-    with pytest.raises(InputError, match=rf"{cause}.*oatcore\[cuda12\] or oatcore\[cuda13\]"):
+    with pytest.raises(InputError, match=rf"{cause}.*cupy-cuda12x\[ctk\] or cupy-cuda13x\[ctk\]"):
         device_of("cuda")
 
 
@@ -137,7 +137,7 @@ class ThroughGel(Propagation):
         return fill_delays, [0.02]
 
 
-def fill_delays(parameters, centre, points, detectors, scratch, out):
+def fill_delays(parameters, table, centre, points, detectors, scratch, out):
     for q in range(len(detectors)):
         for j in range(points.shape[1]):
             out[q, j] = parameters[0]
@@ -220,7 +220,7 @@ def test_a_broken_installation_is_named(part, cupy, monkeypatch):
     ]
     monkeypatch.setattr(owner, name, failing(ImportError(f"\n=====\nno {part}\nlibrary\n=====\n")))
     assert_warned_once(f"no {part} library")
-    with pytest.raises(InputError, match=rf"\(ImportError: no {part} library\).*driver and the extra"):
+    with pytest.raises(InputError, match=rf"\(ImportError: no {part} library\).*driver and CuPy"):
         device_of("cuda")
 
 
