@@ -70,7 +70,7 @@ def test_bad_faces_are_named(shape, size, target, cause):
 
 
 def test_faces_must_be_faces():
-    with pytest.raises(InputError, match="None or Faces"):
+    with pytest.raises(InputError, match="None or a Faces, not str"):
         Scanner([[0.05, 0, 0]], 20e6, 10, faces="circle")
 
 

@@ -82,8 +82,8 @@
       all(":target :is(p, caption, dt)").find((passage) => squeezed(passage.textContent).includes(clue));
     if (!found) return;
     found.classList.add("found");
-    document.querySelector(":target").scrollIntoView({ behavior: "instant" });
-    found.scrollIntoView({ behavior: "instant", block: "nearest" });
+    // At the window's edge, any late change of layout would push it out of sight.
+    found.scrollIntoView({ behavior: "instant", block: "center" });
   }
 
   addEventListener("load", async () => {

@@ -333,6 +333,8 @@ def test_a_finger_draws_on_a_phone(theme, open_lab):
         points = [{"x": box["x"] + 0.3 * box["width"], "y": box["y"] + y * box["height"]} for y in heights]
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
     expect(page).to_have_url(re.compile(r"drawing=\w{6}$"))
+    # Until then, the chart's words are replaced while they are being photographed.
+    expect(page.locator(".lab")).to_have_attribute("aria-busy", "false")
 
     def grey(locator):
         return np.array(Image.open(io.BytesIO(locator.screenshot())).convert("L"), dtype=int)

@@ -2,10 +2,12 @@
 
 import copy
 import csv
+import os
 import re
 import shlex
 import subprocess
 import sys
+import sysconfig
 
 import nbformat
 import pytest
@@ -20,7 +22,9 @@ pytest.importorskip("nbgrader")
 CHAPTER = "misprints"
 
 
-def test_students_get_the_whole_prose_and_only_a_right_answer_scores(tmp_path):
+def test_students_get_the_whole_prose_and_only_a_right_answer_scores(tmp_path, monkeypatch):
+    # As in an activated environment, since nbgrader runs alembic by name.
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
     contents = Contents(ROOT)
     generate, *marking = re.findall(r"^    (nbgrader .+)", contents.text("instructors"), re.MULTILINE)
     pages = execute({CHAPTER: contents.notebook(CHAPTER)}, {CHAPTER: {}}, tmp_path, jobs=1)
