@@ -4,6 +4,7 @@ import importlib.util
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ def build(
         _pdf.find_browser()
 
     output = _output.Output(Path(out))
-    with output.workspace() as work, _render.renderer() as render:
+    with output.workspace() as work, _render.renderer() as render, ThreadPoolExecutor(1) as pool:
         executed = _execute.execute(notebooks, values, work, jobs)
         fresh = {name: executed.get(name) or contents.text(name) for name in names}
         # Citations need the page that lists them.
@@ -87,10 +88,12 @@ def build(
         if "install" in pages:
             pages["install"] = with_wheel(contents.text("install"), contents.folder, work)
         (work / "out").mkdir()
+        # Made while Sphinx works, which takes one core.
+        downloads = pool.submit(_output.notebook_files, pages, references, contents.repository)
         render(contents, pages, references, work / "html", "html").rename(work / "out" / "html")
         if pdf:
             _pdf.print_book(contents, pages, references, work / "pdf").rename(work / "out" / "book.pdf")
-        output.publish(pages, [*names, "references"], references, work, contents.repository)
+        output.publish(pages, [*names, "references"], downloads.result(), work)
     return output.html / f"{names[0]}.html"
 
 

@@ -29,8 +29,10 @@ from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
 from oatcore.book._parameters import declared, show_values_that_ran
 from oatcore.errors import InputError
 
+# Garbage is collected here, and seldom within a chapter, where that slows compiling and drawing.
 _FORGET = """\
-import sys
+import gc, sys
+gc.set_threshold(100_000)
 if "matplotlib" in sys.modules:
     sys.modules["matplotlib"].rc_file_defaults()
 get_ipython().reset()

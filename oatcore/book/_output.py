@@ -67,9 +67,8 @@ class Output:
         self,
         pages: Mapping[str, Page],
         fresh: Collection[str],
-        references: References,
+        downloads: Mapping[Path, str],
         work: Path,
-        repository: str,
     ) -> None:
         """Complete the site in ``work / "out"`` with the downloads and artefacts, and put it all in place.
 
@@ -79,15 +78,12 @@ class Output:
         for wheel in work.glob("*.whl"):
             shutil.move(wheel, out / "html")
         with ZipFile(out / "html" / "student-notebooks.zip", "w", ZIP_DEFLATED) as archive:
-            for name, page in pages.items():
-                for folder, notebook in _notebooks(name, page, references).items():
-                    file = Path(folder, f"{name}.ipynb")
-                    text = nbformat.writes(_downloads.with_installation(notebook, repository))
-                    if folder == "student":
-                        archive.writestr(file.name, text)
-                    if name in fresh or folder.startswith("html") or not (self.folder / file).exists():
-                        (out / folder).mkdir(exist_ok=True)
-                        (out / file).write_text(text, encoding="utf-8")
+            for file, text in downloads.items():
+                if file.parts[0] == "student":
+                    archive.writestr(file.name, text)
+                if file.stem in fresh or file.parts[0] == "html" or not (self.folder / file).exists():
+                    (out / file.parent).mkdir(exist_ok=True)
+                    (out / file).write_text(text, encoding="utf-8")
         for name in fresh:
             if isinstance(page := pages[name], str):
                 write_whole(self._pages / f"{name}.md", page)
@@ -101,6 +97,15 @@ class Output:
         files = {path.relative_to(out).as_posix(): path for path in out.rglob("*") if path.is_file()}
         for path, kept in Ledger(self.folder, self._pages / "ledger.json").publish(files, "html").items():
             print(f"{path} is not as a build left it, so it was kept as {kept}", file=sys.stderr)
+
+
+def notebook_files(pages: Mapping[str, Page], references: References, repository: str) -> dict[Path, str]:
+    """The text of every edition of every chapter, by its path in the build."""
+    return {
+        Path(folder, f"{name}.ipynb"): nbformat.writes(_downloads.with_installation(notebook, repository))
+        for name, page in pages.items()
+        for folder, notebook in _notebooks(name, page, references).items()
+    }
 
 
 def _notebooks(name: str, page: Page, references: References) -> dict[str, nbformat.NotebookNode]:

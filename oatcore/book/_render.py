@@ -24,8 +24,10 @@ from oatcore.errors import InputError
 
 Renderer = Callable[[Contents, Mapping[str, Page], References, Path, str], Path]
 
+# Sphinx keeps nearly all that it makes, so looking for garbage as often as usual takes a quarter of its time.
 _JUPYTER_BOOK = """
-import json
+import gc, json
+gc.set_threshold(100_000)
 import jupyter_book.sphinx, myst_nb.sphinx_ext, oatcore.book._sphinx, oatcore.plots, sphinx_book_theme
 from jupyter_book.cli.main import main
 main(json.loads(input()))

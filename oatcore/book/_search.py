@@ -6,6 +6,7 @@ That one finds pages and not sections, and its excerpts show TeX and code, or no
 import json
 import re
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ def _passages(page: str, body: str) -> Iterator[dict[str, str]]:
     article = BeautifulSoup(body, "html.parser")
     for element in article.select(_NOT_PROSE):
         element.extract()
-    for element in article.select("span.math"):
+    for element in article.find_all("span", class_="math"):
         element.replace_with(_symbol(element.text))
     # Every exercise has this same id, and a parameter's name defines no term.
     for element in article.select("#exercise-content, .field-list strong"):
@@ -51,9 +52,9 @@ def _passages(page: str, body: str) -> Iterator[dict[str, str]]:
         element.insert_after(" ")
     for passage in article.select(_PASSAGES):
         # In the API reference, a function's text lies beside the signature that has its anchor.
-        holders = [part.find_previous_sibling("dt") or part for part in (passage, *passage.parents)]
-        place = next(part for part in (passage, *holders) if part.get("id"))
-        text, terms = _text(passage), " | ".join(map(_text, passage.select("strong")))
+        holders = (part.find_previous_sibling("dt") or part for part in (passage, *passage.parents))
+        place = next(part for part in chain([passage], holders) if part.get("id"))
+        text, terms = _text(passage), " | ".join(map(_text, passage.find_all("strong")))
         if passage.name == "dt":
             terms = str(passage.get("id", text))
             text = f"{terms}: {_text(passage.find_next('p'))}"

@@ -43,10 +43,15 @@ def singular_values(projector: Projector) -> NDArray[np.float64]:
     ndarray, shape (row,)
         Pure numbers, largest first.
     """
-    rows = np.eye(projector.shape[0]).reshape(-1, *projector.signal_shape)
-    parts = (rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE))
-    gram = np.concatenate([projector.project(projector.backproject(part)) for part in parts])
-    return np.sqrt(np.maximum(np.linalg.eigvalsh(gram.reshape(len(rows), -1)), 0))[::-1]
+    units = np.eye(projector.shape[0])
+    gram = np.zeros(units.shape, projector.dtype)
+    # Samples from before or after the volume's signals are rows of zeros, which a random image shows.
+    heard = np.flatnonzero(projector.project(np.random.default_rng(0).random(projector.shape[1])))
+    for first in range(0, len(heard), _ROWS_AT_ONCE):
+        rows = heard[first : first + _ROWS_AT_ONCE]
+        images = projector.backproject(units[rows].reshape(-1, *projector.signal_shape))
+        gram[rows] = projector.project(images).reshape(len(rows), -1)
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(gram), 0))[::-1]
 
 
 def gram_matrix(grid: Grid, basis: Basis) -> sparse.csr_array:
