@@ -195,6 +195,17 @@ def test_search_lands_on_the_section_that_defines_or_shows_it(query, chapter, wo
     expect(page.locator(".found, dt:target")).to_be_in_viewport()
 
 
+def test_a_search_result_is_reached_in_one_jump_even_on_a_slow_processor(page):
+    page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 4})
+    page.goto("search.html?q=--sound-speed")
+    page.locator("#search-results li a").first.click()
+    found = page.locator("html.fitted .found")
+    found.wait_for()
+    # A glide that is under way moves the page on after the jump.
+    expect(page.locator("html")).to_have_css("scroll-behavior", "auto")
+    expect(found).to_be_in_viewport(ratio=1)
+
+
 def test_the_front_page_says_the_main_things_in_a_phones_first_screen(page):
     page.set_viewport_size(PHONE)
     visit(page, "index.html")
