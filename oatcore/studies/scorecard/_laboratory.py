@@ -22,7 +22,7 @@ def measures(results: Results, against: str = "fine") -> dict[str, Measure]:
         return [results[model][name][chosen[model]] for model in MODELS]
 
     def mean(values: NDArray) -> Measure:
-        return bootstrapped(lambda j: values[j].mean(), repeats)
+        return bootstrapped(lambda j: values[j].mean(-1), repeats)
 
     def ratio(kb: float, trilinear: float) -> Measure:
         return Measure(float(kb / trilinear), repeats)
@@ -43,7 +43,7 @@ def measures(results: Results, against: str = "fine") -> dict[str, Measure]:
     return found | {
         "laboratory.mse.ratio": ratio(*errors),
         "laboratory.variance.ratio": bootstrapped(
-            lambda j: shares[0][j].mean() / shares[1][j].mean(), repeats
+            lambda j: shares[0][j].mean(-1) / shares[1][j].mean(-1), repeats
         ),
         "laboratory.pixelation": ratio(
             *(np.mean(ndimage.laplace(plane) ** 2) for plane in both("mean_plane"))

@@ -65,14 +65,14 @@ def _share_on(wanted: int, ratios: NDArray, random: bool) -> Measure:
 
 
 def bootstrapped(
-    statistic: Callable[[NDArray[np.intp]], float], count: int, *, random: bool = True
+    statistic: Callable[[NDArray[np.intp]], NDArray], count: int, *, random: bool = True
 ) -> Measure:
-    """A statistic of ``count`` members, given as a function of their indices, with a percentile interval."""
+    """A statistic of ``count`` members, with a percentile interval. It takes indices ``[..., member]``."""
     members = np.arange(count)
     if not random:
         return Measure(float(statistic(members)), count)
     resamples = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
-    low, high = np.nanpercentile([statistic(resample) for resample in resamples], (2.5, 97.5))
+    low, high = np.nanpercentile(statistic(resamples), (2.5, 97.5))
     return Measure(float(statistic(members)), count, (float(low), float(high)))
 
 

@@ -36,11 +36,11 @@ def measures(results: Results) -> dict[str, Measure]:
 def table_cells(region: str, kb: NDArray, trilinear: NDArray, *, random: bool = True) -> dict[str, Measure]:
     """Table II's row for a region, from each object's least MSE."""
     statistics = {
-        f"emse.{region}.kb": lambda j: kb[j].mean(),
-        f"emse.{region}.trilinear": lambda j: trilinear[j].mean(),
-        f"spread.{region}.kb": lambda j: kb[j].std(ddof=1),
-        f"spread.{region}.trilinear": lambda j: trilinear[j].std(ddof=1),
-        f"advantage.{region}": lambda j: kb[j].mean() / trilinear[j].mean(),
+        f"emse.{region}.kb": lambda j: kb[j].mean(-1),
+        f"emse.{region}.trilinear": lambda j: trilinear[j].mean(-1),
+        f"spread.{region}.kb": lambda j: kb[j].std(-1, ddof=1),
+        f"spread.{region}.trilinear": lambda j: trilinear[j].std(-1, ddof=1),
+        f"advantage.{region}": lambda j: kb[j].mean(-1) / trilinear[j].mean(-1),
     }
     return {name: bootstrapped(statistic, len(kb), random=random) for name, statistic in statistics.items()}
 

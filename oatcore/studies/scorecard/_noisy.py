@@ -23,8 +23,8 @@ def measures(results: Results) -> dict[str, Measure]:
     found |= {f"noisy.beta.{m}": Measure(b) for m, b in zip(MODELS, results.study.paper_betas, strict=True)}
     kb, trilinear = (sweep["variance_shares"][:, sweep["example"], 0] for sweep in sweeps)
     return found | {
-        "noisy.variance.trilinear": bootstrapped(lambda j: trilinear[j].mean(), draws),
-        "noisy.variance.ratio": bootstrapped(lambda j: kb[j].mean() / trilinear[j].mean(), draws),
+        "noisy.variance.trilinear": bootstrapped(lambda j: trilinear[j].mean(-1), draws),
+        "noisy.variance.ratio": bootstrapped(lambda j: kb[j].mean(-1) / trilinear[j].mean(-1), draws),
     }
 
 
