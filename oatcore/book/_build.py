@@ -79,14 +79,16 @@ def build(
 
     output = _output.Output(Path(out))
     with output.workspace() as work, _render.renderer() as render, ThreadPoolExecutor(1) as pool:
-        executed = _execute.execute(notebooks, values, work, jobs)
-        fresh = {name: executed.get(name) or contents.text(name) for name in names}
         # Citations need the page that lists them.
-        pages = output.earlier_pages(contents) | {"references": contents.text("references")} | fresh
+        pages = output.earlier_pages(contents) | {"references": contents.text("references")}
+        if installs := "install" in (*pages, *names):
+            install = pool.submit(with_wheel, contents.text("install"), contents.folder, work)
+        executed = _execute.execute(notebooks, values, work, jobs)
+        pages |= {name: executed.get(name) or contents.text(name) for name in names}
         print("Rendering", file=sys.stderr)
         references = _references.References(contents, pages)
-        if "install" in pages:
-            pages["install"] = with_wheel(contents.text("install"), contents.folder, work)
+        if installs:
+            pages["install"] = install.result()
         (work / "out").mkdir()
         # Made while Sphinx works, which takes one core.
         downloads = pool.submit(_output.notebook_files, pages, references, contents.repository)

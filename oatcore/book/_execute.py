@@ -29,14 +29,18 @@ from oatcore.book._notebook import ARTEFACTS_VARIABLE, glue_record
 from oatcore.book._parameters import declared, show_values_that_ran
 from oatcore.errors import InputError
 
-# Garbage is collected here, and seldom within a chapter, where that slows compiling and drawing.
+# Garbage is collected here, and seldom within a chapter, where that slows compiling and drawing. What
+# outlives a chapter is the libraries' own, and is frozen so as not to be searched again.
 _FORGET = """\
 import gc, sys
 gc.set_threshold(100_000)
 if "matplotlib" in sys.modules:
     sys.modules["matplotlib"].rc_file_defaults()
 get_ipython().reset()
-__import__("gc").collect();"""
+import gc
+gc.collect()
+gc.freeze()
+del gc"""
 
 
 def execute(

@@ -25,9 +25,11 @@ from oatcore.errors import InputError
 Renderer = Callable[[Contents, Mapping[str, Page], References, Path, str], Path]
 
 # Sphinx keeps nearly all that it makes, so looking for garbage as often as usual takes a quarter of its time.
+# Python's last look, as it exits, would take seconds more.
 _JUPYTER_BOOK = """
-import gc, json
+import atexit, gc, json
 gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 import jupyter_book.sphinx, myst_nb.sphinx_ext, oatcore.book._sphinx, oatcore.plots, sphinx_book_theme
 from jupyter_book.cli.main import main
 main(json.loads(input()))
