@@ -1,6 +1,6 @@
 """Every combination of the features is right against a direct sum, or refused with advice that works.
 
-The sums here share no code with the projectors but the Fourier transforms of the bases and the EIRs.
+The sums here share no code with the projectors but the bases, and the spectra of the EIRs and of absorption.
 """
 
 import itertools
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import interpolate, optimize
 
 import oatcore as oat
 from oatcore.projectors import NAMED_MODELS
@@ -39,6 +39,12 @@ BODIES = {
     "sphere": oat.Body.sphere((2.1e-3, 0.7e-3, -0.4e-3), 2e-3, 1680.0),
     "cylinder": oat.Body.cylinder((-1.45e-3, 0), 2e-3, 1360.0),
 }
+# A lump beside the grid, which fades into the water.
+MAP_AXIS = np.linspace(-6e-3, 6e-3, 13)
+LUMP = np.exp(-np.square(oat.mesh(*[MAP_AXIS] * 3) - (1.5e-3, 0.7e-3, -0.4e-3)).sum(axis=-1) / 2.5e-3**2)
+MAP = oat.SpeedMap(SPEED + 120 * LUMP, *[MAP_AXIS] * 3)
+MEDIA = {name: {"body": body} for name, body in BODIES.items()} | {"map": {"speed_map": MAP}}
+ATTENUATION = oat.Attenuation(1.5, 1.3)
 
 
 class Gaussian(oat.RadialBasis):
@@ -62,6 +68,10 @@ EXPECTED = {
     "trilinear": ("sc", oat.Trilinear(SPACING), 0.04),
 }
 FACE_ERROR = 0.01
+# A map's delays are interpolated, and its pulses come in steps of speed.
+MAP_ERROR = 0.005
+# Each detector takes one time in the water for the whole grid, which here lies across the body's surface.
+ABSORBING_BODY_ERROR = 0.01
 SETTINGS = {
     "cg": {"iterations": 10},
     "non-negative": {"iterations": 40},
@@ -78,7 +88,8 @@ class Case(NamedTuple):
     gains: bool
     delays: bool
     eirs: bool
-    body: str | None
+    medium: str | None
+    absorbs: bool
     method: str
     batch: int
     precision: str
@@ -103,14 +114,15 @@ def all_cases():
             model,
             one(*FACE_SIZES) if faces else None,
             *differences,
-            one(*BODIES) if body else None,
-            methods[(faces + body + np.dot(differences, (1, 2, 3)) + turn) % len(methods)],
+            one(*MEDIA) if medium else None,
+            one(False, True),
+            methods[(faces + medium + np.dot(differences, (1, 2, 3)) + turn) % len(methods)],
             one(1, 3),
             one("float32", "float64"),
             one("small", "large"),
         )
         for turn, model in enumerate(EXPECTED)
-        for faces, body, *differences in itertools.product((False, True), repeat=5)
+        for faces, medium, *differences in itertools.product((False, True), repeat=5)
     ]
 
 
@@ -118,7 +130,9 @@ CASES = all_cases()
 
 
 def scanner_of(case):
-    scanner = oat.Scanner(POSITIONS, RATE, SAMPLES, SPEED, START, EIR, body=BODIES.get(case.body))
+    scanner = oat.Scanner(POSITIONS, RATE, SAMPLES, SPEED, START, EIR, **MEDIA.get(case.medium, {}))
+    if case.absorbs:
+        scanner = replace(scanner, attenuation=ATTENUATION)
     if case.faces:
         # They look past the volume, since head on a face changes little.
         scanner = scanner.with_faces(case.faces, FACE_SIZES[case.faces], looking_at=(10e-3, 0, 0))
@@ -141,12 +155,20 @@ def face_nodes(faces):
     return POSITIONS[:, None] + (faces.size[0] * across + faces.size[1] * up) / 2, weights / weights.sum()
 
 
-def rays(body, detectors, points):
-    """For each point and detector: the line, the travel time, the speed at the source, the transmission."""
+def rays(medium, detectors, points):
+    """For each pair: the line, the travel time, the source's speed, the transmission, the path in tissue."""
     lines = detectors[..., None, :] - points
     distances = np.linalg.norm(lines, axis=-1)
-    if body is None:
-        return lines, distances / SPEED, np.full(len(points), SPEED), np.ones(len(points))
+    if medium is None:
+        return lines, distances / SPEED, np.full(len(points), SPEED), np.ones(len(points)), distances
+    if medium == "map":
+        speed = interpolate.RegularGridInterpolator(
+            [MAP_AXIS] * 3, MAP.speeds, bounds_error=False, fill_value=SPEED
+        )
+        shares = (np.arange(200) + 0.5) / 200
+        times = distances * np.mean(1 / speed(points + np.multiply.outer(shares, lines)), axis=0)
+        return lines, times, speed(points), np.sqrt(SPEED / speed(points)), distances
+    body = BODIES[medium]
     flat = (1, 1, body.shape == "sphere")
     to_centre, direction = (body.centre - points) * flat, lines / distances[..., None] * flat
     slant = np.linalg.norm(direction, axis=-1)
@@ -155,7 +177,7 @@ def rays(body, detectors, points):
     chords = (np.maximum(nearest + half, 0) - np.maximum(nearest - half, 0)) / slant
     speeds = np.where(np.linalg.norm(to_centre, axis=1) < body.radius, body.sound_speed, SPEED)
     times = (distances - chords) / SPEED + chords / body.sound_speed
-    return lines, times, speeds, 2 * SPEED / (SPEED + speeds)
+    return lines, times, speeds, 2 * SPEED / (SPEED + speeds), chords
 
 
 def model_of(case):
@@ -167,20 +189,30 @@ def small_grid(model):
     return oat.Grid.covering(EXTENT, SPACING, EXPECTED[model][0])
 
 
+def radial_transform(basis, wavenumber):
+    nodes, weights = np.polynomial.legendre.leggauss(64)
+    r = basis.radius * (nodes + 1) / 2
+    shells = 2 * np.pi * basis.radius * weights * r**2 * basis.profile(r)
+    return np.sinc(wavenumber[..., None] * r / np.pi) @ shells
+
+
 @cache
-def pressure_spectra(model, faces, body):
+def pressure_spectra(model, faces, medium, absorbs):
     """What reaches each face from each function of the small grid, ``[point, detector, frequency]``."""
-    scanner, basis = scanner_of(CASES[0]._replace(faces=faces, body=body)), EXPECTED[model][1]
+    scanner, basis = scanner_of(CASES[0]._replace(faces=faces)), EXPECTED[model][1]
     nodes, weights = face_nodes(scanner.faces)
-    lines, times, speeds, transmission = rays(scanner.body, nodes, small_grid(model).points)
+    lines, times, speeds, transmission, paths = rays(medium, nodes, small_grid(model).points)
     distances, k = np.linalg.norm(lines, axis=-1), 2 * np.pi * FREQUENCIES / speeds[:, None]
     if isinstance(basis, oat.Trilinear):
         # A tent seen from afar, and a central difference in place of the derivative.
         shape = basis.transform(k[..., None] * (lines / distances[..., None])[..., None, :])
         shape *= np.sinc(2 * FREQUENCIES / RATE)
     else:
-        shape = basis.transform(k)
+        # A blob's far side is absorbed more than its near side, which makes the wavenumber complex.
+        k = k + 1j * absorbs * np.log(ATTENUATION.spectrum(FREQUENCIES, 1e-4)) / 1e-4
+        shape = radial_transform(basis, k)
     waves = 1j * k * shape * np.exp(-2j * np.pi * FREQUENCIES * times[..., None])
+    waves *= ATTENUATION.spectrum(FREQUENCIES, paths[..., None]) if absorbs else 1
     return np.einsum("n,qnp,qnpf->pqf", weights, transmission / (4 * np.pi * speeds * distances), waves)
 
 
@@ -190,7 +222,7 @@ def spectra(case):
     response *= GAINS[:, None] if case.gains else 1
     response *= np.exp(-2j * np.pi * np.outer(DELAYS, FREQUENCIES)) if case.delays else 1
     response *= [eir.spectrum(FREQUENCIES) for eir in EIRS] if case.eirs else 1
-    return pressure_spectra(case.model, case.faces, case.body) * response
+    return pressure_spectra(case.model, case.faces, case.medium, case.absorbs) * response
 
 
 def direct_sum(case):
@@ -201,7 +233,7 @@ def direct_sum(case):
 def backprojection_sum(case, coefficients, voxels):
     """Xu and Wang's formula, on signals that are known between their samples. It undoes gains and delays."""
     recorded = np.tensordot(coefficients, spectra(case._replace(gains=False, delays=False)), 1)
-    lines, times, speeds, transmission = rays(BODIES.get(case.body), POSITIONS, voxels)
+    lines, times, speeds, transmission, _ = rays(case.medium, POSITIONS, voxels)
     distances, phases = np.linalg.norm(lines, axis=-1), 2j * np.pi * FREQUENCIES * times[..., None]
     terms = 2 * RATE / PERIOD * (recorded[:, None] * (2 - 2 * phases) * np.exp(phases)).real.sum(axis=-1)
     angles = np.vecdot(lines, OUTWARD[:, None]) / distances**3
@@ -231,7 +263,10 @@ def error(found, expected):
 
 
 def allowed_error(case):
-    return EXPECTED[case.model][2] + FACE_ERROR * bool(case.faces)
+    tissue = MAP_ERROR * (case.medium == "map") + ABSORBING_BODY_ERROR * (
+        case.absorbs and case.medium in BODIES
+    )
+    return EXPECTED[case.model][2] + FACE_ERROR * bool(case.faces) + tissue
 
 
 def check_projector(case):
@@ -300,7 +335,7 @@ def check_or_follow_advice(check, case):
 
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_a_combination_is_right_or_refused_with_advice_that_works(case):
-    is_unsupported = case.model == "trilinear" and case.body is not None
+    is_unsupported = case.model == "trilinear" and case.medium is not None
     assert check_or_follow_advice(check_projector, case) == is_unsupported
     if "model" in METHODS[case.method]:
         assert check_or_follow_advice(check_images, case) == is_unsupported
@@ -320,9 +355,9 @@ def test_the_cases_hold_every_method_and_model_and_every_pair_of_values():
 
 @pytest.mark.parametrize("model", EXPECTED)
 def test_no_feature_could_be_ignored_within_the_allowed_error(model):
-    plain = Case(model, None, False, False, False, None, "cg", 1, "float64", "small")
-    changes = [{"faces": shape} for shape in FACE_SIZES] + [{"body": shape} for shape in BODIES]
-    for change in [*changes, {"gains": True}, {"delays": True}, {"eirs": True}]:
+    plain = Case(model, None, False, False, False, None, False, "cg", 1, "float64", "small")
+    changes = [{"faces": shape} for shape in FACE_SIZES] + [{"medium": name} for name in MEDIA]
+    for change in [*changes, {"gains": True}, {"delays": True}, {"eirs": True}, {"absorbs": True}]:
         case = plain._replace(**change)
         signals = [np.tensordot(objects(case), direct_sum(each), 1) for each in (plain, case)]
         assert error(*signals) > 3 * allowed_error(case), change
