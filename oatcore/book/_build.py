@@ -81,13 +81,13 @@ def build(
     with output.workspace() as work, _render.renderer() as render, ThreadPoolExecutor(1) as pool:
         # Citations need the page that lists them.
         pages = output.earlier_pages(contents) | {"references": contents.text("references")}
-        if installs := "install" in (*pages, *names):
+        if "install" in pages or "install" in names:
             install = pool.submit(with_wheel, contents.text("install"), contents.folder, work)
         executed = _execute.execute(notebooks, values, work, jobs)
         pages |= {name: executed.get(name) or contents.text(name) for name in names}
         print("Rendering", file=sys.stderr)
         references = _references.References(contents, pages)
-        if installs:
+        if "install" in pages:
             pages["install"] = install.result()
         (work / "out").mkdir()
         # Made while Sphinx works, which takes one core.
