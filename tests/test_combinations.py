@@ -263,9 +263,8 @@ def error(found, expected):
 
 
 def allowed_error(case):
-    tissue = MAP_ERROR * (case.medium == "map") + ABSORBING_BODY_ERROR * (
-        case.absorbs and case.medium in BODIES
-    )
+    has_absorbing_body = case.absorbs and case.medium in BODIES
+    tissue = MAP_ERROR * (case.medium == "map") + ABSORBING_BODY_ERROR * has_absorbing_body
     return EXPECTED[case.model][2] + FACE_ERROR * bool(case.faces) + tissue
 
 
