@@ -5,6 +5,7 @@ pulse of its own, which makes one matrix ``[sample, sample]`` for all detectors.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
@@ -15,6 +16,7 @@ from scipy import fft
 
 from oatcore._support import memory
 from oatcore._support.arrays import Array, HoldsModules
+from oatcore._support.threads import map_in_threads, one_blas_thread, thread_count
 from oatcore.attenuation import Attenuation
 from oatcore.eir import EIR
 from oatcore.elements import FADE, SPARE, fading
@@ -61,8 +63,12 @@ class AbsorptionFilter(HoldsModules):
         """For ``[..., detector, sample]``."""
         aligned = self._aligned(signals * self._fade)
         result = self.xp.zeros_like(aligned)
-        for rows, columns, block in self._blocks:
-            result[..., columns] += aligned[..., rows] @ block
+
+        def multiply(part: slice) -> None:
+            for rows, columns, block in self._blocks:
+                result[..., part, columns] += aligned[..., part, rows] @ block
+
+        self._share_out(multiply, aligned.shape[-2])
         return result[self._places or ...][..., self._record]
 
     def adjoint(self, signals: Array) -> Array:
@@ -70,9 +76,18 @@ class AbsorptionFilter(HoldsModules):
         padded[..., self._record] = signals
         aligned = self._aligned(padded)
         result = self.xp.empty_like(aligned)
-        for rows, columns, block in self._blocks:
-            result[..., rows] = aligned[..., columns] @ block.T
+
+        def multiply(part: slice) -> None:
+            for rows, columns, block in self._blocks:
+                result[..., part, rows] = aligned[..., part, columns] @ block.T
+
+        self._share_out(multiply, aligned.shape[-2])
         return result[self._places or ...] * self._fade
+
+    def _share_out(self, multiply: Callable[[slice], None], detectors: int) -> None:
+        size = math.ceil(detectors / (thread_count() if self.xp is np else 1))
+        with one_blas_thread():
+            map_in_threads(multiply, [slice(first, first + size) for first in range(0, detectors, size)])
 
     def _aligned(self, signals: Array) -> Array:
         if self._places is None:

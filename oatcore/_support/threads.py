@@ -6,12 +6,23 @@ stay in one core's cache, and they do not spin while other processes want the co
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import TypeVar
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# To find the loaded libraries takes milliseconds.
+_libraries = cache(ThreadpoolController)
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """BLAS's threads spin after a product, which takes the cores from the kernel that comes next."""
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 def thread_count() -> int:
