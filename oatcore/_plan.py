@@ -16,7 +16,7 @@ from oatcore.defaults import default_extent, default_spacing, spacing_for
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
 from oatcore.io import Scan, differences_in_words, eir_in_words, faces_in_words, units
-from oatcore.projectors import Model, Projector, SumsPlan
+from oatcore.projectors import Model, ProjectorPlan
 from oatcore.scanner import Scanner
 
 # benchmarks/memory.py checks the estimate against measured peaks.
@@ -58,12 +58,9 @@ class Plan:
         ]
 
     @cached_property
-    def sums(self) -> SumsPlan:
-        """How the projector will sum on the CPU, why, and at what cost."""
+    def projector(self) -> ProjectorPlan:
+        """How it will sum on the CPU, why, and at what cost; and what makes it so."""
         return self.method.projected_model(self).plan(self.scanner, self.grid)
-
-    def projector(self, device: str) -> Projector:
-        return self.method.projected_model(self).make(self.scanner, self.grid, device=device)
 
     @property
     def notes(self) -> list[str]:
@@ -111,7 +108,7 @@ class Plan:
         samples = self.scanner.detectors * self.scanner.samples
         signals = 16 * samples + min(32 * samples, 64e6)
         signals += _WEIGHTED_BYTES_PER_SAMPLE * samples * self.is_weighted
-        return _MARGIN * (_LEAST_BYTES + image + self.sums.bytes + self.method.bytes(self) + signals)
+        return _MARGIN * (_LEAST_BYTES + image + self.projector.bytes + self.method.bytes(self) + signals)
 
     @property
     def _voxels(self) -> Grid:

@@ -65,6 +65,10 @@ class Propagation(ABC):
         """
         return self
 
+    def bytes(self, detectors: int) -> int:
+        """The most that ``between`` allocates."""
+        return 0
+
     @property
     @abstractmethod
     def excess_bounds(self) -> tuple[float, float]:

@@ -182,8 +182,8 @@ class Job:
         plan = planned(self._first, method, model, chooses_beta=chooses, is_weighted=weighs, **limits)
         self.plan = plan
         self._choice: list[str] = []
-        self._projector = projector = plan.projector(device)
-        reason = f", since {plan.sums.reason}" if projector.device == "cpu" else ""
+        self._projector = projector = plan.projector.make(device)
+        reason = f", since {plan.projector.reason}" if projector.device == "cpu" else ""
         wanted = _recording.wanted_part(scan, plan.extent)
         self._notes = [
             *plan.notes,

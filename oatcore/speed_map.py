@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from oatcore._delay_table import tabulated
+from oatcore._delay_table import table_bytes, tabulated
 from oatcore._propagation import LARGEST_SPEED_RATIO, Medium, Propagation, Region
 from oatcore._support import checks
 from oatcore._support.compiled import inlined
@@ -167,6 +167,9 @@ class _ThroughMap(Propagation):
 
     def between(self, bounds: NDArray, detectors: NDArray, resolution: float) -> Propagation:
         return tabulated(self, bounds, detectors, resolution)
+
+    def bytes(self, detectors: int) -> int:
+        return table_bytes(detectors)
 
 
 def _trace_rays(

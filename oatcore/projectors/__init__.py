@@ -13,10 +13,9 @@ from oatcore.projectors.trilinear import TrilinearProjector
 # For oatcore's other packages. What users may rely on is in __all__.
 from oatcore.projectors._agreement import FLOAT32_TOLERANCE, disagreement, relative_error  # noqa: F401
 from oatcore.projectors._device import DEVICES, gpu_name, resolve_device, timed_normal, why_no_gpu  # noqa: F401
-from oatcore.projectors._pipeline.backend import SumsPlan  # noqa: F401
 from oatcore.projectors._pipeline.geometry import check_box, check_geometry, sample_distance  # noqa: F401
 from oatcore.projectors._pipeline.gpu_memory import within_gpu_memory  # noqa: F401
-from oatcore.projectors.models import ANALYTIC_TENTS, NAMED_MODELS, Model, model_of, tents  # noqa: F401
+from oatcore.projectors.models import ANALYTIC_TENTS, NAMED_MODELS, Model, ProjectorPlan, model_of, tents  # noqa: F401
 
 __all__ = [
     "MODELS",

@@ -1,15 +1,18 @@
 """Comparing a projector with a reference, and the tiny comparison that a GPU must pass to be trusted."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oatcore.basis import KaiserBessel, Trilinear
+from oatcore.basis import Basis, KaiserBessel, Trilinear
 from oatcore.grids import Grid
 from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.blob import PulseProjector, radial_pulses
-from oatcore.projectors._pipeline.rays import RayProjector
+from oatcore.projectors._pipeline.binned import BinnedProjector
+from oatcore.projectors._pipeline.blob import plan_blobs
+from oatcore.projectors._pipeline.rays import RayPlanner
+from oatcore.projectors._pipeline.setup import Planner, Setup
 from oatcore.projectors.base import Projector
 from oatcore.scanner import Scanner
 
@@ -42,24 +45,12 @@ def disagreement(projector: Projector, reference: Projector, members: int = 1) -
 def backend_disagreement(backend: Backend, reference: Backend) -> float:
     """On a problem that is tiny but runs every kernel, with more than one block."""
     scanner, grid = Scanner.sphere(2, 8, samples=48), Grid("sc", 0.2e-3, (7, 7, 6))
-    blob, tent = KaiserBessel(2 * grid.spacing), Trilinear(grid.spacing)
-    pulses = radial_pulses(blob)
-
-    def derivative(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
-        return 1j * np.sin(2 * np.pi * frequency / scanner.sampling_rate) / scanner.sound_speed
-
-    makers: list[Callable[[Backend], Projector]] = [
-        lambda on: PulseProjector(scanner, grid, blob, pulses, np.float32, on, symmetry=True),
-        lambda on: RayProjector(
-            scanner,
-            grid,
-            tent,
-            derivative,
-            patch=1.0,
-            band_memory=0,
-            dtype=np.float32,
-            backend=on,
-            symmetry=True,
-        ),
-    ]
-    return float(np.max([disagreement(make(backend), make(reference), members=2) for make in makers]))
+    models: dict[Basis, Planner] = {
+        KaiserBessel(2 * grid.spacing): plan_blobs,
+        Trilinear(grid.spacing): RayPlanner(band_memory=0),
+    }
+    errors = []
+    for basis, planner in models.items():
+        setup = partial(Setup, scanner, grid, basis, planner, np.dtype(np.float32), True)
+        errors.append(disagreement(BinnedProjector(setup(backend)), BinnedProjector(setup(reference)), 2))
+    return float(np.max(errors))

@@ -6,26 +6,28 @@ import math
 import sys
 import time
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from oatcore._propagation import propagation_of
 from oatcore._support import checks
 from oatcore._support.arrays import Array, to_host
+from oatcore.basis import Basis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._agreement import FLOAT32_TOLERANCE, backend_disagreement
 from oatcore.projectors._cpu.backend import CpuBackend
 from oatcore.projectors._gpu import runtime
 from oatcore.projectors._gpu.backend import CudaBackend
-from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.binned import folding_for
+from oatcore.projectors._pipeline.binned import BinnedProjector
 from oatcore.projectors._pipeline.geometry import check_box, half_sides
 from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing, points_that_fit
-from oatcore.projectors.base import Projector
+from oatcore.projectors._pipeline.setup import Planner, Setup
+from oatcore.projectors.base import Projector, checked_dtype
 from oatcore.scanner import Scanner
 
 DEVICES = ("auto", "cpu", "cuda")
@@ -40,31 +42,40 @@ _TRIAL_PAIRS = 1e8
 _gpu_is_faster: dict[Hashable, bool] = {}
 
 
-def backend_for(
-    device: str, scanner: Scanner, grid: Grid, make: Callable[[Scanner, Backend], Projector], kind: Hashable
-) -> Backend:
-    """The back end for a projector. For a trial, ``make`` builds one of this ``kind`` for some detectors."""
+def cpu_setup(
+    scanner: Scanner, grid: Grid, basis: Basis, planner: Planner, dtype: DTypeLike, symmetry: bool
+) -> Setup:
+    return Setup(scanner, grid, basis, planner, checked_dtype(dtype), symmetry, CpuBackend())
+
+
+def on_device(device: str, setup: Setup) -> Setup:
+    """The CPU's setup itself, or one like it for the GPU."""
+    scanner, grid = setup.scanner, setup.grid
     needs_cpu = not propagation_of(scanner).by_distance_alone
     if (device == "auto" and needs_cpu) or resolve_device(device) == "cpu":
-        return CpuBackend()
-    if device == "auto":
-        key = kind, scanner.detectors, scanner.samples, grid.lattice, grid.shape
-        if grid.size > points_that_fit(scanner):
-            return CpuBackend()
-        if key not in _gpu_is_faster:
-            some, image = _trial_scanner(scanner, grid), np.ones(grid.size, np.float32)
-            with naming_a_spacing(scanner, grid):
-                gpu, cpu = (timed_normal(make(some, on), image)[0] for on in (CudaBackend(), CpuBackend()))
-            _gpu_is_faster[key] = gpu < cpu
-        if not _gpu_is_faster[key]:
-            return CpuBackend()
-    return CudaBackend()
+        return setup
+    on_gpu = replace(setup, backend=CudaBackend())
+    if device == "cuda":
+        return on_gpu
+    if grid.size > points_that_fit(scanner):
+        return setup
+    kind = repr(setup.planner), type(setup.basis).__name__, setup.dtype, setup.symmetry
+    if (key := (*kind, scanner.detectors, scanner.samples, grid.lattice, grid.shape)) not in _gpu_is_faster:
+        some, image = _trial_scanner(setup), np.ones(grid.size, np.float32)
+        trials = (
+            replace(on, scanner=some, share=some.detectors / scanner.detectors) for on in (on_gpu, setup)
+        )
+        with naming_a_spacing(scanner, grid):
+            gpu, cpu = (timed_normal(BinnedProjector(trial), image)[0] for trial in trials)
+        _gpu_is_faster[key] = gpu < cpu
+    return on_gpu if _gpu_is_faster[key] else setup
 
 
-def _trial_scanner(scanner: Scanner, grid: Grid) -> Scanner:
+def _trial_scanner(setup: Setup) -> Scanner:
     """Some detectors with all their mirror images, so that the trial gains as much from symmetry."""
+    scanner, grid = setup.scanner, setup.grid
     check_box(scanner, grid.centre, half_sides(grid), cell=grid.cell_size)
-    orbits = folding_for(scanner, grid, np.dtype(np.float32)).representative
+    orbits = setup.folding.representative
     chosen = orbits % math.ceil(scanner.detectors * grid.size / _TRIAL_PAIRS) == 0
     # The detector that hears the grid's centre best keeps the volume within the record's reach.
     arrivals = np.linalg.norm(scanner.positions - grid.centre, axis=1) / scanner.sound_speed

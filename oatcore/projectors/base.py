@@ -169,6 +169,11 @@ class Projector(HoldsModules, Composable):
         rows, columns = self.shape
         return (self.H @ np.eye(rows)).conj().T if rows < columns else self @ np.eye(columns)
 
+    def _wrap(self, inner: "Projector") -> None:
+        """For a projector that leaves the sums to another, and only changes its signals."""
+        self._inner, self.device, self.xp = inner, inner.device, inner.xp
+        self.method, self.symmetries = inner.method, inner.symmetries
+
     def _project(self, coefficients: Array) -> Array:
         raise NotImplementedError
 

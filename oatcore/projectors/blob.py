@@ -1,22 +1,21 @@
 """Projectors whose expansion functions have a signal in closed form."""
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from oatcore.basis import Basis, RadialBasis, Trilinear
+from oatcore.basis import RadialBasis
 from oatcore.errors import InputError
 from oatcore.grids import Grid
-from oatcore.projectors._device import backend_for
-from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.blob import PulseProjector, Pulses, radial_pulses
-from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
+from oatcore.projectors._device import cpu_setup, on_device
+from oatcore.projectors._pipeline.binned import BinnedProjector
+from oatcore.projectors._pipeline.blob import plan_blobs, plan_far_tents
 from oatcore.projectors.trilinear import tent_of
 from oatcore.scanner import Scanner
 
 __all__ = ["AnalyticTrilinearProjector", "BlobProjector"]
 
 
-class BlobProjector(PulseProjector):
+class BlobProjector(BinnedProjector):
     r"""The paper's Kaiser-Bessel model in the time domain, for any radial basis and point detectors.
 
     .. math:: u_q(t) = h^e(t) * \sum_n \alpha_n \, p(t, |r_q - r_n|)
@@ -68,13 +67,10 @@ class BlobProjector(PulseProjector):
     ) -> None:
         if not isinstance(basis, RadialBasis):
             raise InputError(f"a blob's basis must be radial, such as KaiserBessel, not {basis!r}")
-        pulses = radial_pulses(basis)
-        backend = _backend(device, scanner, grid, basis, pulses, dtype, symmetry)
-        with naming_a_spacing(scanner, grid):
-            super().__init__(scanner, grid, basis, pulses, dtype, backend, symmetry)
+        super().__init__(on_device(device, cpu_setup(scanner, grid, basis, plan_blobs, dtype, symmetry)))
 
 
-class AnalyticTrilinearProjector(PulseProjector):
+class AnalyticTrilinearProjector(BinnedProjector):
     """Trilinear interpolation with each tent's far-field spectrum in place of quadrature.
 
     A detector is taken to see every tent from the direction in which it sees the grid's centre, so the volume
@@ -110,25 +106,5 @@ class AnalyticTrilinearProjector(PulseProjector):
         device: str = "auto",
         symmetry: bool = True,
     ) -> None:
-        tent: Trilinear = tent_of(grid)
-
-        def pulses(
-            offsets: NDArray[np.float64], speed: float, frequency: NDArray[np.float64]
-        ) -> NDArray[np.complex128]:
-            directions = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
-            k = 2 * np.pi * frequency / speed
-            transform = tent.transform(k[:, None] * directions[:, None])
-            return np.asarray(1j * k * transform / (4 * np.pi * speed), dtype=np.complex128)
-
-        backend = _backend(device, scanner, grid, tent, pulses, dtype, symmetry)
-        with naming_a_spacing(scanner, grid):
-            super().__init__(scanner, grid, tent, pulses, dtype, backend, symmetry)
-
-
-def _backend(
-    device: str, scanner: Scanner, grid: Grid, basis: Basis, pulses: Pulses, dtype: DTypeLike, symmetry: bool
-) -> Backend:
-    def make(some: Scanner, backend: Backend) -> PulseProjector:
-        return PulseProjector(some, grid, basis, pulses, dtype, backend, symmetry)
-
-    return backend_for(device, scanner, grid, make, (type(basis).__name__, str(dtype), symmetry))
+        setup = cpu_setup(scanner, grid, tent_of(grid), plan_far_tents, dtype, symmetry)
+        super().__init__(on_device(device, setup))

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from oatcore._support.arrays import Array
 from oatcore.elements import ElementFilter, made_alike
+from oatcore.projectors._filtered import FilteredProjector
 from oatcore.projectors.base import Projector
 from oatcore.scanner import Scanner
 
 __all__ = ["ElementProjector"]
 
 
-class ElementProjector(Projector):
+class ElementProjector(FilteredProjector):
     r"""Any model, followed by each detector's own gain, delay and EIR.
 
     .. math:: u_q(t) = g_q \, (h_q * v_q)(t - \tau_q)
@@ -26,17 +26,6 @@ class ElementProjector(Projector):
         Makes the projector for a scanner without them, such as ``lambda s: BlobProjector(s, grid, basis)``.
     """
 
-    _takes_any_scanner = True
-
     def __init__(self, scanner: Scanner, model: Callable[[Scanner], Projector]) -> None:
-        self._alike = alike = model(made_alike(scanner))
-        super().__init__(scanner, alike.grid, alike.basis, alike.dtype)
-        self.device, self.xp, self.symmetries = alike.device, alike.xp, alike.symmetries
-        self.method = alike.method
-        self._filter = ElementFilter(scanner, alike.xp, alike.dtype)
-
-    def _project(self, coefficients: Array) -> Array:
-        return self._filter.apply(self._alike.project(coefficients))
-
-    def _backproject(self, signals: Array) -> Array:
-        return self._alike.backproject(self._filter.adjoint(signals))
+        alike = model(made_alike(scanner))
+        super().__init__(scanner, alike, ElementFilter(scanner, alike.xp, alike.dtype))

@@ -1,6 +1,7 @@
 """Detectors with faces, each modelled as a weighted sum of a few points."""
 
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -78,18 +79,29 @@ class FaceProjector(Projector):
             raise InputError(f"the basis must be radial, or Trilinear with the grid's spacing, not {basis!r}")
         super().__init__(scanner, grid, basis, dtype)
         points, weights = as_points(scanner, grid, basis, checks.positive("the tolerance", tolerance))
-        self._points: Projector = (
+        inner: Projector = (
             BlobProjector(points, grid, basis, dtype=dtype, device=device, symmetry=symmetry)
             if isinstance(basis, RadialBasis)
             else TrilinearProjector(points, grid, dtype=dtype, device=device, symmetry=symmetry)
         )
-        self.device, self.xp, self.symmetries = self._points.device, self._points.xp, self._points.symmetries
-        self.method, self.nodes = self._points.method, len(weights)
+        self._average(inner, weights)
+
+    @classmethod
+    def _of(cls, scanner: Scanner, weights: NDArray[np.float64], inner: Projector) -> Self:
+        """From any model's projector for the scanner ``as_points``."""
+        projector = cls.__new__(cls)
+        Projector.__init__(projector, scanner, inner.grid, inner.basis, inner.dtype)
+        projector._average(inner, weights)
+        return projector
+
+    def _average(self, inner: Projector, weights: NDArray[np.float64]) -> None:
+        self._wrap(inner)
+        self.nodes = len(weights)
         self._weights = self.xp.asarray(weights[:, None, None], dtype=self.dtype)
 
     def _project(self, coefficients: Array) -> Array:
         def project(part: Array) -> Array:
-            signals = self._points.project(part).reshape(len(part), self.nodes, *self.signal_shape)
+            signals = self._inner.project(part).reshape(len(part), self.nodes, *self.signal_shape)
             signals *= self._weights
             return signals.sum(axis=1)
 
@@ -98,7 +110,7 @@ class FaceProjector(Projector):
     def _backproject(self, signals: Array) -> Array:
         def backproject(part: Array) -> Array:
             shares = part[:, None] * self._weights
-            return self._points.backproject(shares.reshape(len(part), *self._points.signal_shape))
+            return self._inner.backproject(shares.reshape(len(part), *self._inner.signal_shape))
 
         return self.xp.concatenate([backproject(part) for part in self._parts(signals)])
 

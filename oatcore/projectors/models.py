@@ -1,4 +1,4 @@
-"""The models: one record for each, with its lattice, its basis, its projector and that projector's plan."""
+"""The models: one record for each, with its lattice, its basis, and the plan of its sums."""
 
 import numbers
 from collections.abc import Callable
@@ -10,22 +10,22 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from oatcore._absorption import made_lossless
-from oatcore._delay_table import table_bytes
 from oatcore._propagation import propagation_of
 from oatcore._support import checks
 from oatcore.basis import Basis, KaiserBessel, RadialBasis
 from oatcore.elements import made_alike
 from oatcore.errors import InputError
 from oatcore.grids import Grid
-from oatcore.projectors._absorbing import AbsorbingProjector
-from oatcore.projectors._cpu.backend import CpuBackend, plan_rays
 from oatcore.projectors._cpu.columns.sums import column_bytes
+from oatcore.projectors._device import cpu_setup, on_device
+from oatcore.projectors._filtered import absorbing
 from oatcore.projectors._pipeline.backend import SumsPlan
-from oatcore.projectors._pipeline.binned import folding_for
-from oatcore.projectors._pipeline.blob import plan_points, plan_pulses, radial_pulses
+from oatcore.projectors._pipeline.binned import BinnedProjector
+from oatcore.projectors._pipeline.blob import plan_blobs, plan_far_tents, plan_points
 from oatcore.projectors._pipeline.geometry import check_geometry
-from oatcore.projectors._pipeline.pulse import Pulse
-from oatcore.projectors.base import Projector, checked_dtype
+from oatcore.projectors._pipeline.rays import RayPlanner
+from oatcore.projectors._pipeline.setup import Planner, Setup
+from oatcore.projectors.base import Projector
 from oatcore.projectors.blob import AnalyticTrilinearProjector, BlobProjector
 from oatcore.projectors.elements import ElementProjector
 from oatcore.projectors.faces import FaceProjector, as_points
@@ -47,19 +47,26 @@ _SECONDS_PER_SAMPLE = 1e-8
 _MOST_PLANNED = 3e8
 
 
-def _plan_blobs(scanner: Scanner, grid: Grid, basis: RadialBasis, dtype: np.dtype) -> SumsPlan:
-    folding = folding_for(scanner, grid, dtype)
-    if grid.size > _MOST_PLANNED and propagation_of(scanner).by_distance_alone:
-        points = plan_points(grid, folding, dtype, "the grid is large")
-        return replace(points, method="columns", bytes=column_bytes(scanner, grid, dtype))
-    try:
-        check_geometry(scanner, grid, basis)
-        spectrum = partial(radial_pulses(basis), folding.offsets, scanner.sound_speed)
-        pulse = Pulse.heard_by(scanner, spectrum, basis.radius / scanner.sound_speed)
-    except InputError as refusal:
-        # A plan only counts. It is the projector that refuses.
-        return plan_points(grid, folding, dtype, str(refusal))
-    return plan_pulses(scanner, grid, pulse, folding, dtype, CpuBackend(), symmetry=True)
+@dataclass(frozen=True)
+class ProjectorPlan:
+    """A ``SumsPlan`` for a whole projector. Its bytes and seconds are those of an iteration of cg."""
+
+    method: str
+    reason: str
+    bytes: int
+    seconds: float
+    make: Callable[[str], Projector]
+    """Given a device. On the CPU it runs this very plan."""
+
+    def wrapped(self, wrap: Callable[[Projector], Projector], more_bytes: int = 0) -> "ProjectorPlan":
+        return replace(self, bytes=self.bytes + more_bytes, make=lambda device: wrap(self.make(device)))
+
+
+def _plan_blobs(setup: Setup) -> SumsPlan:
+    if setup.grid.size <= _MOST_PLANNED or not propagation_of(setup.scanner).by_distance_alone:
+        return plan_blobs(setup)
+    rough = plan_points(setup, "the grid is large", lambda: plan_blobs(setup).make())
+    return replace(rough, method="columns", bytes=column_bytes(setup.scanner, setup.grid, setup.dtype))
 
 
 @dataclass(frozen=True)
@@ -69,10 +76,10 @@ class Model:
     name: str
     lattice: str
     basis: Callable[[Grid], Basis]
-    projector: Callable[..., Projector] = BlobProjector
-    """``projector(scanner, grid, basis, dtype=, device=, symmetry=)``, for point detectors that are alike."""
-    plan_sums: Callable[[Scanner, Grid, Any, np.dtype], SumsPlan] = _plan_blobs
-    """What that projector will do on the CPU, given its scanner, grid, basis and precision."""
+    planner: Planner = _plan_blobs
+    """Plans its sums, for point detectors that are alike."""
+    projector: type[BinnedProjector] = BlobProjector
+    """The class that a user sees."""
     fixed_basis: RadialBasis | None = None
     """The basis, if it does not scale with the grid."""
 
@@ -86,51 +93,54 @@ class Model:
         profile = np.asarray(basis.profile(np.linspace(0, basis.radius, 33)), np.float64).tolist()
         return {"model": self.name, "basis": parameters | {"radius": float(basis.radius), "profile": profile}}
 
-    def plan(self, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32) -> SumsPlan:
-        """What ``make`` will do on the CPU. Its bytes and seconds are those of an iteration of cg."""
-        dtype, basis, alike = checked_dtype(dtype), self.basis(grid), made_lossless(made_alike(scanner))
-        points = alike if alike.faces is None else as_points(alike, grid, basis)[0]
-        sums, samples = self.plan_sums(points, grid, basis, dtype), points.detectors * points.samples
-        signals = 3 * samples * dtype.itemsize
-        filters = scanner.detectors_differ + bool(scanner.attenuation)
-        signals += filters * _FILTER_BYTES_PER_SAMPLE * alike.detectors * alike.samples
-        delays = table_bytes(points.detectors) if scanner.speed_map else 0
-        total = sums.bytes + signals + delays + _SOLVER_BYTES_PER_POINT * grid.size
-        return replace(sums, bytes=total, seconds=sums.seconds + _SECONDS_PER_SAMPLE * samples)
+    def plan(
+        self, scanner: Scanner, grid: Grid, dtype: DTypeLike = np.float32, symmetry: bool = True
+    ) -> ProjectorPlan:
+        """For any scanner. Each of its features wraps the plan for the scanner without that feature."""
+        plan_for = partial(self.plan, grid=grid, dtype=dtype, symmetry=symmetry)
+        if scanner.detectors_differ or scanner.attenuation:
+            without, wrap = (
+                (made_alike, _differing) if scanner.detectors_differ else (made_lossless, absorbing)
+            )
+            plain = without(scanner)
+            filtered = _FILTER_BYTES_PER_SAMPLE * plain.detectors * plain.samples
+            return plan_for(plain).wrapped(partial(wrap, scanner), filtered)
+        if scanner.faces is not None:
+            points, weights = as_points(scanner, grid, self.basis(grid))
+            return plan_for(points).wrapped(partial(FaceProjector._of, scanner, weights))
+        setup = cpu_setup(scanner, grid, self.basis(grid), self.planner, dtype, symmetry)
+        sums, samples = self.planner(setup), scanner.detectors * scanner.samples
 
-    def make(self, scanner: Scanner, grid: Grid, **options: Any) -> Projector:
-        """The projector for any scanner. The options are the keywords of ``make_projector``."""
-        if scanner.detectors_differ:
-            return ElementProjector(scanner, lambda alike: self.make(alike, grid, **options))
-        if scanner.attenuation:
-            return AbsorbingProjector(scanner, lambda lossless: self.make(lossless, grid, **options))
-        projector = self.projector if scanner.faces is None else FaceProjector
-        return projector(scanner, grid, self.basis(grid), **options)
+        def make(device: str) -> Projector:
+            chosen = on_device(device, setup)
+            return self.projector._of(chosen, sums if chosen is setup else None)
+
+        return ProjectorPlan(
+            sums.method,
+            sums.reason,
+            sums.bytes + 3 * samples * setup.dtype.itemsize + _SOLVER_BYTES_PER_POINT * grid.size,
+            sums.seconds + _SECONDS_PER_SAMPLE * samples,
+            make,
+        )
+
+    def make(self, scanner: Scanner, grid: Grid, device: str = "auto", **options: Any) -> Projector:
+        """The projector for any scanner. The options are those of ``plan``."""
+        # Absurd lengths would overflow in planning.
+        check_geometry(made_lossless(made_alike(scanner)), grid, self.basis(grid))
+        return self.plan(scanner, grid, **options).make(device)
 
 
-def tents(band_memory: float | None = None, **quadrature: Any) -> Model:
-    """H_int, with these keywords of ``TrilinearProjector`` for point detectors."""
-
-    def projector(scanner: Scanner, grid: Grid, _: Basis, **options: Any) -> Projector:
-        return TrilinearProjector(scanner, grid, band_memory=band_memory, **quadrature, **options)
-
-    def plan_sums(scanner: Scanner, grid: Grid, _: Basis, dtype: np.dtype) -> SumsPlan:
-        return plan_rays(scanner, grid, folding_for(scanner, grid, dtype), dtype, band_memory)
-
-    return Model("trilinear", "sc", tent_of, projector, plan_sums)
+def _differing(scanner: Scanner, alike: Projector) -> Projector:
+    return ElementProjector(scanner, lambda _: alike)
 
 
-# The trilinear model in closed form, for point detectors.
-ANALYTIC_TENTS = Model(
-    "analytic",
-    "sc",
-    tent_of,
-    lambda scanner, grid, _, **options: AnalyticTrilinearProjector(scanner, grid, **options),
-    lambda scanner, grid, _, dtype: plan_points(
-        grid, folding_for(scanner, grid, dtype), dtype, "the detectors hear different pulses"
-    ),
-)
+def tents(**options: Any) -> Model:
+    """H_int, with these keywords of ``TrilinearProjector``."""
+    return Model("trilinear", "sc", tent_of, RayPlanner(**options), TrilinearProjector)
 
+
+# The trilinear model in closed form.
+ANALYTIC_TENTS = Model("analytic", "sc", tent_of, plan_far_tents, AnalyticTrilinearProjector)
 NAMED_MODELS = {
     "kb": Model("kb", "bcc", lambda grid: KaiserBessel(2 * grid.spacing)),
     "trilinear": tents(),

@@ -26,9 +26,8 @@ class SpectralProjector(Projector):
 
     def __init__(self, projector: Projector) -> None:
         super().__init__(projector.scanner, projector.grid, projector.basis, projector.dtype)
-        self._projector = projector
-        self.dtype, self.method = np.result_type(projector.dtype, np.complex64), projector.method
-        self.device, self.xp, self.symmetries = projector.device, projector.xp, projector.symmetries
+        self._wrap(projector)
+        self.dtype = np.result_type(projector.dtype, np.complex64)
 
     @property
     def frequencies(self) -> NDArray[np.floating]:
@@ -51,13 +50,13 @@ class SpectralProjector(Projector):
         return self._dft("fft", signals)
 
     def project(self, coefficients: ArrayLike) -> Array:
-        return self.transform(self._projector.project(coefficients))
+        return self.transform(self._inner.project(coefficients))
 
     def backproject(self, signals: ArrayLike) -> Array:
-        return self._projector.backproject(self._dft("ifft", signals).real)
+        return self._inner.backproject(self._dft("ifft", signals).real)
 
     def normal(self, coefficients: ArrayLike) -> Array:
-        return self._projector.normal(coefficients)
+        return self._inner.normal(coefficients)
 
     def _dft(self, direction: str, values: ArrayLike) -> Array:
         xp, array = (self.xp, values) if isinstance(values, self.xp.ndarray) else (np, to_host(values))

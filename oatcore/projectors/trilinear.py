@@ -1,25 +1,21 @@
 """The paper's H_int: trilinear interpolation, integrated numerically over spheres about each detector."""
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from oatcore._support import checks
-from oatcore._support.memory import available
 from oatcore.basis import Trilinear
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.projectors._cpu.band import kept_band_bytes as kept_band_bytes
-from oatcore.projectors._device import backend_for
-from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.geometry import sample_distance
-from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
-from oatcore.projectors._pipeline.rays import RayProjector
+from oatcore.projectors._device import cpu_setup, on_device
+from oatcore.projectors._pipeline.binned import BinnedProjector
+from oatcore.projectors._pipeline.rays import RayPlanner
 from oatcore.scanner import Scanner
 
 __all__ = ["TrilinearProjector", "tent_of"]
 
 
-class TrilinearProjector(RayProjector):
+class TrilinearProjector(BinnedProjector):
     r"""The conventional model, on a simple cubic grid and for point detectors.
 
     .. math:: u_q(t) = h^e(t) * \frac{1}{4 \pi c} \frac{d}{dt} \, c t \int A(r_q + c t \, n) \, d\Omega(n)
@@ -68,29 +64,8 @@ class TrilinearProjector(RayProjector):
         device: str = "auto",
         symmetry: bool = True,
     ) -> None:
-        tent, step = tent_of(grid), sample_distance(scanner)
-        if not 1e-3 <= checks.positive("the patch", patch) <= 1e3:
-            raise InputError(f"the patch is in voxels, from 0.001 to 1000, not {patch:g}")
-        if band_memory is not None:
-            band_memory = checks.non_negative("band_memory", band_memory)
-
-        is_central = checks.one_of("difference", difference, ("central", "forward")) == "central"
-
-        def derivative(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
-            advance = np.exp(2j * np.pi * frequency / scanner.sampling_rate)
-            gain = 1j * advance.imag if is_central else advance - 1
-            return gain / (4 * np.pi * scanner.sampling_rate * step)
-
-        def make(some: Scanner, backend: Backend) -> RayProjector:
-            # A trial keeps its weights only if all the detectors' would fit.
-            room = (
-                (available() / 2 if band_memory is None else band_memory) * some.detectors / scanner.detectors
-            )
-            return RayProjector(some, grid, tent, derivative, patch, room, dtype, backend, symmetry)
-
-        backend = backend_for(device, scanner, grid, make, (patch, band_memory, str(dtype), symmetry))
-        with naming_a_spacing(scanner, grid):
-            super().__init__(scanner, grid, tent, derivative, patch, band_memory, dtype, backend, symmetry)
+        planner = RayPlanner(patch, difference, band_memory)
+        super().__init__(on_device(device, cpu_setup(scanner, grid, tent_of(grid), planner, dtype, symmetry)))
 
 
 def tent_of(grid: Grid) -> Trilinear:

@@ -54,7 +54,7 @@ def test_a_copy_projects_the_same():
     projector = ElementProjector(replace(ALIKE, **DIFFERENCES), lambda s: oat.DirectProjector(s, GRID, basis))
     image = np.ones(GRID.size)
     twin = pickle.loads(pickle.dumps(projector._filter))
-    np.testing.assert_array_equal(twin.apply(projector._alike.project(image)), projector.project(image))
+    np.testing.assert_array_equal(twin.apply(projector._inner.project(image)), projector.project(image))
 
 
 def test_backprojection_undoes_gains_and_delays():

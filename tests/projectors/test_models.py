@@ -1,12 +1,15 @@
 """A model's plan says what its projector then does, and is made without allocating."""
 
+import gc
 import tracemalloc
+import weakref
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import oatcore as oat
+from oatcore._support import memory
 from oatcore.projectors import ANALYTIC_TENTS, estimate_memory, model_of, tents
 
 SPHERE = oat.Scanner.sphere(2, 4, radius=30e-3, samples=128)
@@ -33,6 +36,39 @@ def test_the_plan_has_the_projectors_method_and_its_reason(model, scanner, grid,
     plan = model.plan(scanner, grid)
     assert plan.method == model.make(scanner, grid, device="cpu").method == method
     assert reason in plan.reason
+
+
+@pytest.mark.parametrize("scanner", [SPHERE, replace(SPHERE.with_faces("circle", 1e-3), gains=np.ones(8))])
+@pytest.mark.parametrize(("then", "now"), [(1e10, 2e5), (2e5, 1e10)])
+def test_a_plan_is_run_as_it_was_made_though_the_free_memory_changes(scanner, then, now, monkeypatch):
+    image = np.random.default_rng(0).random(LARGE.size)
+    planned, other = (tents(band_memory=room / 2).make(scanner, LARGE).project(image) for room in (then, now))
+    monkeypatch.setattr(memory, "available", lambda: then)
+    plan = tents().plan(scanner, LARGE)
+    monkeypatch.setattr(memory, "available", lambda: now)
+    assert ("are kept" in plan.reason) == (then > now)
+    # Kept weights are rounded, so the signals show which way was taken.
+    assert np.array_equal(plan.make("cpu").project(image), planned) and not np.array_equal(planned, other)
+
+
+@pytest.mark.parametrize("model", [BLOBS, ANALYTIC_TENTS, tents(), tents(patch=2.0, difference="forward")])
+def test_tiny_faces_give_the_signals_of_that_models_points(model):
+    image = np.random.default_rng(0).random(SMALL.size)
+    points, faces = (model.make(s, SMALL).project(image) for s in (SPHERE, SPHERE.with_faces("circle", 1e-6)))
+    assert np.linalg.norm(faces - points) < 1e-5 * np.linalg.norm(points)
+
+
+@pytest.mark.parametrize("model", [BLOBS, tents()])
+def test_a_plan_keeps_no_grid_alive_until_garbage_is_collected(model):
+    grid = replace(LARGE)
+    alive = weakref.ref(grid)
+    gc.disable()
+    try:
+        model.make(SPHERE, grid, device="cpu")
+        del grid
+        assert alive() is None
+    finally:
+        gc.enable()
 
 
 def peak_of(work):

@@ -15,29 +15,10 @@ from oatcore.projectors._cpu.columns.sums import plan_columns
 from oatcore.projectors._cpu.filter import CpuFilter
 from oatcore.projectors._cpu.rays import RayBinning
 from oatcore.projectors._cpu.tracing import SPARE_SHELLS
-from oatcore.projectors._pipeline.backend import Binning, SumsPlan
-from oatcore.projectors._pipeline.binned import lane_bytes
+from oatcore.projectors._pipeline.backend import Binning
 from oatcore.projectors._pipeline.filter import Filter
-from oatcore.projectors._pipeline.geometry import sample_distance
-from oatcore.projectors._pipeline.symmetry import Folding
-from oatcore.scanner import Scanner
 
 _SLAB_BYTES = 1 << 21
-# Measured nanoseconds for one voxel and detector, forward plus adjoint, with kept weights; and without, by
-# the number of lanes.
-_KEPT_NS, _TRACED_NS = 6.0, {1: 8.0, 8: 23.0, 16: 36.0}
-
-
-def plan_rays(
-    scanner: Scanner, grid: Grid, folding: Folding, dtype: np.dtype, band_memory: float | None
-) -> SumsPlan:
-    """What ``CpuBackend.ray_binning`` will do."""
-    kept = kept_band_bytes(scanner, grid, folding.offsets, dtype, band_memory)
-    pairs = len(folding.offsets) * grid.size * max(1, grid.spacing / sample_distance(scanner) / 2)
-    lanes = min(width for width in WIDTHS if width >= len(folding.operations))
-    reason = f"the model is trilinear; their weights are {'kept' if kept else 'not kept'}"
-    seconds = (_KEPT_NS if kept else _TRACED_NS[lanes]) * pairs / 1e9
-    return SumsPlan("rays", reason, lane_bytes(grid, folding, dtype) + kept, seconds)
 
 
 class CpuBackend:
@@ -48,6 +29,7 @@ class CpuBackend:
 
     distance_binning = staticmethod(DistanceBinning)
     plan_columns = staticmethod(plan_columns)
+    kept_band_bytes = staticmethod(kept_band_bytes)
     zeros = staticmethod(aligned_zeros)
     copy_images = staticmethod(copies.copy_images)
     merge_images = staticmethod(copies.merge_images)
@@ -56,16 +38,7 @@ class CpuBackend:
     threads = staticmethod(thread_count)
     map = staticmethod(map_in_threads)
 
-    def ray_binning(
-        self,
-        scanner: Scanner,
-        grid: Grid,
-        offsets: NDArray,
-        fans: NDArray,
-        dtype: np.dtype,
-        band_memory: float | None,
-    ) -> tuple[Binning, int]:
-        is_kept = kept_band_bytes(scanner, grid, offsets, dtype, band_memory)
+    def ray_binning(self, grid: Grid, fans: NDArray, dtype: np.dtype, is_kept: bool) -> tuple[Binning, int]:
         return (BandBinning if is_kept else RayBinning)(grid, fans), SPARE_SHELLS
 
     def slab_size(self, time_filter: Filter, bin_bytes: int, detectors: int) -> int:

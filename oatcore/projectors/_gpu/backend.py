@@ -15,7 +15,6 @@ from oatcore.projectors._gpu.rays import CudaRayBinning
 from oatcore.projectors._gpu.runtime import BLOCK, WIDTHS, cupy, launch, pieces
 from oatcore.projectors._pipeline.backend import Binning
 from oatcore.projectors._pipeline.filter import Filter
-from oatcore.scanner import Scanner
 
 # Of a slab's largest array. Its FFTs hold several such at once.
 _SLAB_BYTES = 1 << 26
@@ -41,15 +40,10 @@ class CudaBackend(HoldsModules):
     def plan_columns(self, *_: object, **__: object) -> None:
         return None
 
-    def ray_binning(
-        self,
-        scanner: Scanner,
-        grid: Grid,
-        offsets: NDArray,
-        fans: NDArray,
-        dtype: np.dtype,
-        band_memory: float | None,
-    ) -> tuple[Binning, int]:
+    def kept_band_bytes(self, *_: object, **__: object) -> int:
+        return 0
+
+    def ray_binning(self, grid: Grid, fans: NDArray, dtype: np.dtype, is_kept: bool) -> tuple[Binning, int]:
         return CudaRayBinning(grid, fans, dtype), 0
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:

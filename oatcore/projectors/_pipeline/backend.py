@@ -56,8 +56,8 @@ class SumsPlan:
     bytes: int
     seconds: float
     """Roughly, for H'H on one core."""
-    make: Callable[[], Sums] | None = None
-    """Allocates the sums, if they were planned whole. Otherwise the projector puts them together."""
+    make: Callable[[], Sums]
+    """Allocates them as planned, and chooses nothing more."""
 
 
 class Backend(Protocol):
@@ -83,15 +83,12 @@ class Backend(Protocol):
     ) -> SumsPlan | None:
         """For sums by whole columns of the grid, if the device has them and the geometry allows them."""
 
-    def ray_binning(
-        self,
-        scanner: Scanner,
-        grid: Grid,
-        offsets: NDArray,
-        fans: NDArray,
-        dtype: np.dtype,
-        band_memory: float | None,
-    ) -> tuple[Binning, int]:
+    def kept_band_bytes(
+        self, scanner: Scanner, grid: Grid, offsets: NDArray, dtype: np.dtype, limit: float | None
+    ) -> int:
+        """About how much the weights of rays would take, or 0 if they are not to be kept."""
+
+    def ray_binning(self, grid: Grid, fans: NDArray, dtype: np.dtype, is_kept: bool) -> tuple[Binning, int]:
         """Of a trilinear image along rays, and how many spare bins its histograms must end with."""
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array: ...

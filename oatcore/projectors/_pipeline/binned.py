@@ -6,37 +6,21 @@ lane's record to the detector that it belongs to. A device's back end brings the
 """
 
 from collections.abc import Callable, Iterator
+from typing import Self
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from oatcore._propagation import propagation_of
 from oatcore._support.arrays import Array, HoldsModules
 from oatcore._support.threads import thread_count
-from oatcore.basis import Basis
 from oatcore.errors import InputError
-from oatcore.grids import Grid
-from oatcore.projectors._pipeline.backend import Backend, Binning, Sums
+from oatcore.projectors._pipeline.backend import Binning, Sums, SumsPlan
 from oatcore.projectors._pipeline.filter import Filter
-from oatcore.projectors._pipeline.geometry import sample_distance
-from oatcore.projectors._pipeline.symmetry import Folding, fold
+from oatcore.projectors._pipeline.gpu_memory import naming_a_spacing
+from oatcore.projectors._pipeline.setup import Setup
 from oatcore.projectors.base import Projector
-from oatcore.scanner import Scanner
 
 # Each thread of an adjoint sums into its own image. Together they may take this much.
 THREAD_IMAGE_BYTES = 1 << 29
-
-
-def symmetry_tolerance(scanner: Scanner, dtype: np.dtype, symmetry: bool = True) -> float | None:
-    """How far a detector may be moved to share another's work."""
-    # In float32 this admits positions that were stored as float32, and changes a signal by under 1e-4.
-    return sample_distance(scanner) * (1e-4 if dtype == np.float32 else 1e-10) if symmetry else None
-
-
-def folding_for(scanner: Scanner, grid: Grid, dtype: np.dtype, symmetry: bool = True) -> Folding:
-    return fold(
-        scanner.positions, grid, symmetry_tolerance(scanner, dtype, symmetry), propagation_of(scanner)
-    )
 
 
 def image_threads(threads: int, image_bytes: int) -> int:
@@ -44,32 +28,32 @@ def image_threads(threads: int, image_bytes: int) -> int:
     return min(threads, max(2, THREAD_IMAGE_BYTES // image_bytes))
 
 
-def lane_bytes(grid: Grid, folding: Folding, dtype: np.dtype) -> int:
+def lane_bytes(setup: Setup) -> int:
     """About what ``LaneSums`` needs on the CPU."""
-    copies = len(folding.operations)
-    image = grid.size * (1 if copies == 1 else max(copies, 8)) * dtype.itemsize
+    grid, copies = setup.grid, len(setup.folding.operations)
+    image = grid.size * (1 if copies == 1 else max(copies, 8)) * setup.dtype.itemsize
     # Per point: the table of copies as it is built, then the positions.
     return image * (1 + image_threads(thread_count(), image)) + grid.size * (8 * copies + 224)
 
 
 class BinnedProjector(Projector):
-    """A subclass builds the sums for its model, and hands them to ``_use``."""
+    """Runs a setup's plan, which is made here unless it is given."""
 
-    _sums: Sums
-
-    def __init__(
-        self, scanner: Scanner, grid: Grid, basis: Basis, dtype: DTypeLike, backend: Backend, symmetry: bool
-    ) -> None:
-        super().__init__(scanner, grid, basis, dtype)
-        if scanner.faces is not None:
+    def __init__(self, setup: Setup, plan: SumsPlan | None = None) -> None:
+        super().__init__(setup.scanner, setup.grid, setup.basis, setup.dtype)
+        if setup.scanner.faces is not None:
             raise InputError(f"{type(self).__name__} models point detectors; for faces use make_projector")
-        self.device = backend.device
-        self._folding = folding_for(scanner, grid, self.dtype, symmetry)
-        self.symmetries = len(self._folding.operations)
-        self.xp = backend.xp
+        self.device, self.xp = setup.backend.device, setup.backend.xp
+        with naming_a_spacing(setup.scanner, setup.grid):
+            self._sums = (plan or setup.planner(setup)).make()
+        self.method, self.symmetries = self._sums.method, len(setup.folding.operations)
 
-    def _use(self, sums: Sums) -> None:
-        self._sums, self.method = sums, sums.method
+    @classmethod
+    def _of(cls, setup: Setup, plan: SumsPlan | None) -> Self:
+        """Without the subclass's own constructor, which would make another setup and plan that."""
+        projector = cls.__new__(cls)
+        BinnedProjector.__init__(projector, setup, plan)
+        return projector
 
     def _project(self, coefficients: Array) -> Array:
         return self._sums.project(coefficients)
@@ -98,17 +82,10 @@ class AddedSums:
 
 
 class LaneSums(HoldsModules):
-    """The binning and the filter are for the detectors ``folding.offsets``."""
+    """The binning and the filter are for the detectors ``setup.folding.offsets``."""
 
-    def __init__(
-        self,
-        method: str,
-        grid: Grid,
-        folding: Folding,
-        binning: Binning,
-        time_filter: Filter,
-        backend: Backend,
-    ) -> None:
+    def __init__(self, method: str, setup: Setup, binning: Binning, time_filter: Filter) -> None:
+        grid, folding, backend = setup.grid, setup.folding, setup.backend
         self.method, self._binning, self._filter, self._backend = method, binning, time_filter, backend
         self.xp, self.dtype = backend.xp, time_filter.taps.dtype
         self._size, self._symmetries = grid.size, len(folding.operations)

@@ -16,6 +16,7 @@ from oatcore.projectors._pipeline.geometry import distance_range, half_sides
 from oatcore.scanner import Scanner
 
 Rows = NDArray[np.intp]
+Groups = list[tuple[Rows, SumsPlan]]
 
 # Detectors whose distances are within this factor gain little by parting.
 _ALIKE = 1.3
@@ -47,24 +48,10 @@ class GroupedSums:
 def plan_groups(
     scanner: Scanner, grid: Grid, dtype: np.dtype, plan_of: Callable[[Rows], SumsPlan]
 ) -> SumsPlan:
-    """The cheapest of the groupings made by halving the range of distances. Every plan has its ``make``."""
+    """The cheapest of the groupings made by halving the range of distances."""
     near = distance_range(scanner.positions - grid.centre, half_sides(grid))[0]
     extra = _GROUP_SECONDS + _POINT_SECONDS * grid.size
-
-    def seconds(groups: list[tuple[Rows, SumsPlan]]) -> float:
-        return sum(plan.seconds for _, plan in groups) + extra * (len(groups) - 1)
-
-    def grouped(rows: Rows) -> list[tuple[Rows, SumsPlan]]:
-        whole, least, most = [(rows, plan_of(rows))], near[rows].min(), near[rows].max()
-        if most < _ALIKE * least or seconds(whole) < 4 * extra:
-            return whole
-        is_nearer = near[rows] < math.sqrt(least * most)
-        parted = grouped(rows[is_nearer]) + grouped(rows[~is_nearer])
-        # Points gain nothing by parting, and are all that a GPU has.
-        has_columns = any(plan.method == "columns" for _, plan in parted)
-        return parted if has_columns and seconds(parted) < _WORTHWHILE * seconds(whole) else whole
-
-    groups = grouped(np.arange(scanner.detectors))
+    groups = _grouped(np.arange(scanner.detectors), near, extra, plan_of)
     rows, plans = [rows for rows, _ in groups], [plan for _, plan in groups]
     if len(plans) == 1:
         return plans[0]
@@ -74,6 +61,23 @@ def plan_groups(
         method,
         f"the detectors lie at unlike distances, and go in {len(plans)} groups",
         sum(plan.bytes for plan in plans) + signals,
-        seconds(groups),
-        lambda: GroupedSums(method, rows, [plan.make() for plan in plans if plan.make]),
+        _seconds(groups, extra),
+        lambda: GroupedSums(method, rows, [plan.make() for plan in plans]),
     )
+
+
+def _grouped(rows: Rows, near: NDArray, extra: float, plan_of: Callable[[Rows], SumsPlan]) -> Groups:
+    whole, least, most = [(rows, plan_of(rows))], near[rows].min(), near[rows].max()
+    if most < _ALIKE * least or _seconds(whole, extra) < 4 * extra:
+        return whole
+    is_nearer = near[rows] < math.sqrt(least * most)
+    parted = _grouped(rows[is_nearer], near, extra, plan_of) + _grouped(
+        rows[~is_nearer], near, extra, plan_of
+    )
+    # Points gain nothing by parting, and are all that a GPU has.
+    has_columns = any(plan.method == "columns" for _, plan in parted)
+    return parted if has_columns and _seconds(parted, extra) < _WORTHWHILE * _seconds(whole, extra) else whole
+
+
+def _seconds(groups: Groups, extra: float) -> float:
+    return sum(plan.seconds for _, plan in groups) + extra * (len(groups) - 1)

@@ -1,16 +1,17 @@
 """The model that integrates a trilinear image over shells, along a fan of rays from each detector."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from oatcore.basis import Trilinear
+from oatcore._support import checks, memory
+from oatcore.errors import InputError
 from oatcore.grids import Grid
-from oatcore.projectors._pipeline.backend import Backend
-from oatcore.projectors._pipeline.binned import BinnedProjector, LaneSums
-from oatcore.projectors._pipeline.filter import Spectrum
+from oatcore.projectors._pipeline.backend import SumsPlan
+from oatcore.projectors._pipeline.binned import LaneSums, lane_bytes
 from oatcore.projectors._pipeline.geometry import (
     Windows,
     distance_range,
@@ -18,7 +19,11 @@ from oatcore.projectors._pipeline.geometry import (
     sample_distance,
     windows,
 )
-from oatcore.scanner import Scanner
+from oatcore.projectors._pipeline.setup import Setup
+
+# Measured nanoseconds on the CPU for one voxel and detector, forward plus adjoint, with kept weights; and
+# without, by the number of lanes.
+_KEPT_NS, _TRACED_NS = 6.0, {1: 8.0, 8: 23.0, 16: 36.0}
 
 FAN = np.dtype(
     [
@@ -45,29 +50,43 @@ def padded(grid: Grid) -> Grid:
     return Grid("sc", grid.cell_size, (nx + 2, ny + 2, nz + 2), grid.centre)
 
 
-class RayProjector(BinnedProjector):
-    """``derivative`` is the filter that makes a record of the shells' integrals, one shell a sample."""
+@dataclass(frozen=True)
+class RayPlanner:
+    """H_int, with the keywords of ``TrilinearProjector``."""
 
-    def __init__(
-        self,
-        scanner: Scanner,
-        grid: Grid,
-        tent: Trilinear,
-        derivative: Spectrum,
-        patch: float,
-        band_memory: float | None,
-        dtype: DTypeLike,
-        backend: Backend,
-        symmetry: bool,
-    ) -> None:
-        super().__init__(scanner, grid, tent, dtype, backend, symmetry)
-        offsets = self._folding.offsets
-        heard = windows(scanner, offsets, half_sides(grid, grid.spacing))
-        fans = _fans(offsets, grid, heard, sample_distance(scanner), patch)
-        binning, spare = backend.ray_binning(scanner, grid, offsets, fans, self.dtype, band_memory)
+    patch: float = 1.0
+    difference: str = "central"
+    band_memory: float | None = None
+
+    def __call__(self, setup: Setup) -> SumsPlan:
+        if not 1e-3 <= checks.positive("the patch", self.patch) <= 1e3:
+            raise InputError(f"the patch is in voxels, from 0.001 to 1000, not {self.patch:g}")
+        checks.one_of("difference", self.difference, ("central", "forward"))
+        scanner, grid, folding, limit = setup.scanner, setup.grid, setup.folding, self.band_memory
+        limit = memory.available() / 2 if limit is None else checks.non_negative("band_memory", limit)
+        # A trial keeps its weights only if all the detectors' would fit.
+        kept = setup.backend.kept_band_bytes(scanner, grid, folding.offsets, setup.dtype, setup.share * limit)
+        pairs = len(folding.offsets) * grid.size * max(1, grid.spacing / sample_distance(scanner) / 2)
+        traced = next(ns for lanes, ns in _TRACED_NS.items() if lanes >= len(folding.operations))
+        reason = f"the model is trilinear; their weights are {'kept' if kept else 'not kept'}"
+        seconds, make = (_KEPT_NS if kept else traced) * pairs / 1e9, partial(self._sums, setup, bool(kept))
+        return SumsPlan("rays", reason, lane_bytes(setup) + kept, seconds, make)
+
+    def _sums(self, setup: Setup, is_kept: bool) -> LaneSums:
+        scanner, grid, offsets, backend = setup.scanner, setup.grid, setup.folding.offsets, setup.backend
+        heard, step = windows(scanner, offsets, half_sides(grid, grid.spacing)), sample_distance(scanner)
+
+        def derivative(frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+            """It makes a record of the shells' integrals, one shell a sample."""
+            advance = np.exp(2j * np.pi * frequency / scanner.sampling_rate)
+            gain = 1j * advance.imag if self.difference == "central" else advance - 1
+            return gain / (4 * np.pi * scanner.sampling_rate * step)
+
+        fans = _fans(offsets, grid, heard, step, self.patch)
+        binning, spare = backend.ray_binning(grid, fans, setup.dtype, is_kept)
         heard = replace(heard, length=heard.length + spare)
-        time_filter = backend.filter(derivative, 0.0, scanner, heard, 1, self.dtype, self.xp)
-        self._use(LaneSums("rays", grid, self._folding, binning, time_filter, backend))
+        time_filter = backend.filter(derivative, 0.0, scanner, heard, 1, setup.dtype, backend.xp)
+        return LaneSums("rays", setup, binning, time_filter)
 
 
 def _fans(offsets: NDArray[np.float64], grid: Grid, heard: Windows, step: float, patch: float) -> NDArray:
