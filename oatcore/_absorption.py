@@ -154,7 +154,7 @@ class _EarlyEIR(EIR):
 def _passed(scanner: Scanner) -> float:
     """The highest frequency that the EIR lets into the record."""
     frequencies = np.linspace(0, scanner.sampling_rate / 2, 513)[1:]
-    gains = np.abs(scanner.eir.spectrum(frequencies)) if scanner.eir else np.ones(len(frequencies))
+    gains = np.abs(scanner._shared_eir.spectrum(frequencies))
     return float(frequencies[~(gains < _NEGLIGIBLE * gains.max())].max())
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from oatcore._plan import Plan
+from oatcore._recording import mean_power
 from oatcore.defaults import spacing_for
 from oatcore.io import Volume, units
 from oatcore.solvers import BetaChoice, angular_step
@@ -24,7 +25,6 @@ _MOST_NEGATIVE = 0.15
 _MOST_SPREAD = 1.12
 # The filter falls gradually, so its edge goes this far below what the grid holds.
 BAND_EDGE = 0.8
-_MOST_CHANNELS = 512
 _MOST_VOXELS = 1 << 18
 # The median size of a normal variable, in standard deviations.
 _MEDIAN_SIZE = 0.6745
@@ -162,13 +162,11 @@ def shares_above(signals: NDArray, sampling_rate: float) -> tuple[NDArray[np.flo
 
     White noise is estimated from the top fifth of the spectrum, and subtracted with three standard errors.
     """
-    some = signals[:: -(-len(signals) // _MOST_CHANNELS)].astype(np.float64)
-    some = (some - some.mean(axis=1, keepdims=True)) / (np.abs(some).max() or 1)
-    power = (np.abs(fft.rfft(some)) ** 2).mean(axis=0)
+    power, channels = mean_power(signals)
     top = -(-len(power) // 5)
     floor = power[-top:].mean()
     above = np.append(np.cumsum((power - floor)[:0:-1])[::-1], 0)
     bins = np.arange(len(power))[::-1]
-    chance = 3 * floor * np.sqrt((bins + bins**2 / top) / len(some))
+    chance = 3 * floor * np.sqrt((bins + bins**2 / top) / channels)
     shares = (above - chance).clip(0) / above[0] if above[0] > chance[0] else np.zeros(len(power))
     return fft.rfftfreq(signals.shape[1], 1 / sampling_rate), shares

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore._support import checks
 from oatcore._support.resources import DATA
 from oatcore.errors import InputError
-from oatcore.io import read_table
+from oatcore.io import read_table, units
 
 HAEMOGLOBIN = ("HbO2", "Hb")
 Spectra = Mapping[str, ArrayLike] | str | PathLike[str]
@@ -23,9 +23,9 @@ _SPELLINGS = {
 
 
 def in_metres(wavelengths: ArrayLike) -> NDArray[np.float64]:
-    """Light is 0.1 to 100 um long, so the size of a number tells its unit."""
+    """From metres, micrometres or nanometres."""
     values = checks.frozen_array("the wavelengths", wavelengths)
-    metres = values * np.select([values >= 100, values >= 0.1], [1e-9, 1e-6], 1.0)
+    metres = units.wavelengths(values)
     if values.ndim != 1 or not ((metres >= 1e-7) & (metres <= 1e-4)).all():
         raise InputError(
             f"the wavelengths must be a list of the light's, such as [700e-9, 850e-9], not {values}"

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from oatcore._propagation import Medium, propagation_of
+from oatcore._recording import mean_power
 from oatcore.attenuation import Attenuation
 from oatcore.scanner import Scanner
 
@@ -16,7 +17,6 @@ _HEARD = 2.0
 _LARGE_LOSS = 6.0
 # Of the EIR's largest gain, below which the model does not try to fit a frequency.
 _LEAST_GAIN = 0.1
-_MOST_CHANNELS = 512
 
 
 def in_words(scanner: Scanner) -> dict[str, str]:
@@ -43,13 +43,11 @@ def on_noise(scanner: Scanner, signals: NDArray, centre: NDArray, spacing: float
     """Whether absorption has sunk frequencies in the noise that the grid holds and the detectors pass."""
     if scanner.attenuation is None:
         return []
-    some = signals[:: -(-len(signals) // _MOST_CHANNELS)].astype(np.float64)
-    some = (some - some.mean(axis=1, keepdims=True)) / (np.abs(some).max() or 1)
     frequencies = fft.rfftfreq(scanner.samples, 1 / scanner.sampling_rate)
-    power = ndimage.uniform_filter1d((np.abs(fft.rfft(some)) ** 2).mean(axis=0), 1 + len(frequencies) // 40)
+    power = ndimage.uniform_filter1d(mean_power(signals)[0], 1 + len(frequencies) // 40)
     # The noise is taken as white, and as all that the top fifth of the spectrum holds.
     heard = frequencies[power > _HEARD * power[len(power) * 4 // 5 :].mean()].max(initial=0)
-    gains = np.abs(scanner.eir.spectrum(frequencies)) if scanner.eir else np.ones(len(frequencies))
+    gains = np.abs(scanner._shared_eir.spectrum(frequencies))
     fitted = min(frequencies[gains >= _LEAST_GAIN * gains.max()].max(), scanner.sound_speed / spacing / 2)
     body, ends = scanner.body, scanner.positions
     path = float(np.median(body.chords(centre, ends) if body else np.linalg.norm(ends - centre, axis=1)))

@@ -120,7 +120,7 @@ def _highest_frequency(scan: Scan, box: NDArray[np.float64]) -> float:
     scanner = scan.scanner
     if scanner.eir or scanner.eirs:
         frequencies = np.linspace(0, scanner.sampling_rate / 2, 1025)[1:]
-        gain = np.abs(scanner.eir.spectrum(frequencies)) if scanner.eir else np.ones(len(frequencies))
+        gain = np.abs(scanner._shared_eir.spectrum(frequencies))
         if scanner.eirs:
             some = scanner.select(slice(None, None, max(1, scanner.detectors // 64)))
             gain = gain * np.abs(some.responses(frequencies)).mean(axis=0)

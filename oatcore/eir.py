@@ -266,6 +266,15 @@ def _require_band(low: float, high: float) -> None:
         raise InputError(f"the band runs backwards or is empty: {low:g} to {high:g} Hz")
 
 
+class _Ideal(EIR):
+    """That of a detector which reports the pressure itself."""
+
+    reach = 0.0
+
+    def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
+        return np.ones(np.shape(frequency), np.complex128)
+
+
 @dataclass(frozen=True)
 class _Series(EIR):
     first: EIR

@@ -313,13 +313,9 @@ class Phantom:
         # The period holds the record and two echoes across the body, each far weaker than the last.
         surface = (np.linalg.norm(scanner.positions - body.centre, axis=1) - body.radius) / speed
         times = [surface.min(), surface.max() + 6 * body.radius / body.sound_speed, *scanner.times[[0, -1]]]
-        length = fft.next_fast_len(
-            math.ceil((np.ptp(times) + 2 * (scanner.eir.reach if scanner.eir else 0)) * rate), True
-        )
+        length = fft.next_fast_len(math.ceil((np.ptp(times) + 2 * scanner._shared_eir.reach) * rate), True)
         f = fft.rfftfreq(length, 1 / rate)[1:]
-        electronics = np.exp(2j * np.pi * f * scanner.start_time) * (
-            scanner.eir.spectrum(f) if scanner.eir else 1
-        )
+        electronics = np.exp(2j * np.pi * f * scanner.start_time) * scanner._shared_eir.spectrum(f)
         spectra = np.zeros((scanner.detectors, len(f) + 1), np.complex128)
         outer, inner = 2 * np.pi * f / speed, 2 * np.pi * f / body.sound_speed
         if scanner.attenuation:
@@ -366,7 +362,7 @@ class Phantom:
 
     def _aliased(self, scanner: Scanner, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         # The EIR carries pressure from just outside the record into it.
-        margin = math.ceil(scanner.eir.reach * scanner.sampling_rate) if scanner.eir else 0
+        margin = math.ceil(scanner._shared_eir.reach * scanner.sampling_rate)
         times = scanner.start_time + np.arange(-margin, scanner.samples + margin) / scanner.sampling_rate
         travelled, step = scanner.sound_speed * times, scanner.sound_speed / scanner.sampling_rate
         pressure = np.zeros((len(positions), len(times)))
@@ -379,9 +375,7 @@ class Phantom:
     def _band_limited(self, scanner: Scanner, positions: NDArray[np.float64]) -> NDArray[np.float64]:
         step = scanner.sound_speed / scanner.sampling_rate
         start = scanner.sound_speed * scanner.start_time
-        reach = max(shape._reach for shape in self._shapes) + (
-            scanner.eir.reach * scanner.sound_speed if scanner.eir else 0
-        )
+        reach = max(shape._reach for shape in self._shapes) + scanner._shared_eir.reach * scanner.sound_speed
         distances = np.linalg.norm(positions[:, None] - [shape._centre for shape in self._shapes], axis=-1)
         # The period is twice what holds every arrival and the record, so little ringing wraps round.
         span = max(distances.max() + reach, start + scanner.samples * step) - min(
@@ -391,8 +385,7 @@ class Phantom:
         spectra = np.zeros((len(positions), length // 2 + 1), dtype=np.complex128)
         for shape in self._shapes:
             spectra += shape._spectra(positions, start, step, length)
-        if scanner.eir:
-            spectra *= scanner.eir.spectrum(fft.rfftfreq(length, 1 / scanner.sampling_rate))
+        spectra *= scanner._shared_eir.spectrum(fft.rfftfreq(length, 1 / scanner.sampling_rate))
         return fft.irfft(spectra, length)[:, : scanner.samples] / step
 
 

@@ -10,7 +10,7 @@ from oatcore._propagation import propagation_of
 from oatcore._support import checks
 from oatcore.attenuation import Attenuation
 from oatcore.body import Body
-from oatcore.eir import EIR, GaussianEIR
+from oatcore.eir import EIR, GaussianEIR, _Ideal
 from oatcore.errors import InputError
 from oatcore.faces import Faces
 from oatcore.speed_map import SpeedMap
@@ -312,6 +312,10 @@ class Scanner:
         return replace(
             self, faces=Faces(shape, sides.tolist() if sides.ndim else (float(sides), float(sides)), normals)
         )
+
+    @property
+    def _shared_eir(self) -> EIR:
+        return self.eir or _Ideal()
 
     def _check_differences(self) -> None:
         for name in ("gains", "delays"):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from oatcore._spectra import Spectra, in_metres, spectra_at
 from oatcore._support import checks
 from oatcore.errors import InputError
-from oatcore.io import Scan, Volume
+from oatcore.io import Scan, Volume, units
 
 __all__ = ["Unmixed", "unmix"]
 
@@ -185,8 +185,10 @@ def _agreed(recorded: list[float | None], given: NDArray | None) -> NDArray[np.f
         runs = (labels[:n] for n in range(1, len(labels) + 1) if len(labels) % n == 0)
         given = next(run for run in runs if np.array_equal(np.resize(run, len(labels)), labels))
     if len(labels) % len(given) or (np.abs(np.resize(given, len(labels)) - labels) > 0.5e-9).any():
-        said = "" if np.isnan(labels).any() else f", at {_listed(labels[:12])},"
-        raise InputError(f"the {len(labels)} volumes{said} do not fit the wavelengths {_listed(given)}")
+        said = "" if np.isnan(labels).any() else f", at {units.nanometres(labels[:12])},"
+        raise InputError(
+            f"the {len(labels)} volumes{said} do not fit the wavelengths {units.nanometres(given)}"
+        )
     return given
 
 
@@ -199,15 +201,15 @@ def _conditioning(matrix: NDArray, lights: NDArray) -> tuple[float, list[str]]:
     condition = float(np.linalg.cond(matrix * np.r_[1, 1, norms[:2].mean() / norms[2:]]))
     if len(np.unique(lights)) < count or not condition < 1e6:
         raise InputError(
-            f"the spectra at {_listed(lights)} cannot tell {count} absorbers apart: that needs at least "
-            f"{count} wavelengths, at which their spectra differ"
+            f"the spectra at {units.nanometres(lights)} cannot tell {count} absorbers apart: that needs "
+            f"at least {count} wavelengths, at which their spectra differ"
         )
     # For blood with an sO2 of one half, and an error in each image in turn.
     changes = np.linalg.pinv(matrix)[:2] * matrix[:, :2].mean(axis=1) / 100
     sensitivity = np.abs(changes[0] - changes[1]).max() / 2
     sentences = [
-        f"Wavelengths: {_listed(lights)}, with a condition number of {condition:.3g}. An error of 1% in one "
-        f"image moves an sO2 of 0.5 by up to {sensitivity:.2g}."
+        f"Wavelengths: {units.nanometres(lights)}, with a condition number of {condition:.3g}. An error of "
+        f"1% in one image moves an sO2 of 0.5 by up to {sensitivity:.2g}."
     ]
     if sensitivity > _MOST_SENSITIVITY:
         sentences.append(
@@ -231,7 +233,3 @@ def _non_negative(matrix: NDArray, voxels: NDArray) -> NDArray[np.float64]:
             better = (trial >= 0).all(axis=0) & (misfit < least)
             best[:, better], least[better] = trial[:, better], misfit[better]
     return amounts
-
-
-def _listed(wavelengths: NDArray) -> str:
-    return ", ".join(f"{1e9 * each:.5g}" for each in wavelengths) + " nm"

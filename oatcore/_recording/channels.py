@@ -92,7 +92,7 @@ def on_rails(signals: NDArray) -> Mask:
             height = rail - (sign * middle if axis else np.median(sign * middle))
             on = values == rail
             near = ~on & (values >= rail - np.maximum(0.05 * height, 3.5 * step))
-            # Values thin out towards a peak, but pile up on a rail. Zero is no rail, if they go beyond it.
+            # Values thin out towards a peak, but pile up on a rail. Zero is a rail only if none exceeds it.
             piled = on.sum(axis=axis, keepdims=True) > 5 + 2 * near.sum(axis=axis, keepdims=True)
             on &= piled & (height > 0.1 * np.ptp(values, axis=axis, keepdims=True))
             on &= (rail != 0) | (values.max() == 0)

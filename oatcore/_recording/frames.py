@@ -37,9 +37,9 @@ class Frames:
         self._loud = loud
         self._contrast = loud / np.maximum(quiet, loud / _NO_NOISE + 1e-300)
         self._lost, self._misfired = (loud == 0) & self._in_any_frame(loud > 0), self._misfires()
-        # The indices of the scans that are neither. The first of them sets what a series shares.
-        self.sound = np.flatnonzero(~self._lost & ~self._misfired & ~np.isnan(self._hashes))
-        self.leader = int(self.sound[0]) if len(self.sound) else 0
+        # The indices of the scans that are neither lost nor misfires. The first sets what a series shares.
+        self.usable = np.flatnonzero(~self._lost & ~self._misfired & ~np.isnan(self._hashes))
+        self.leader = int(self.usable[0]) if len(self.usable) else 0
 
     def warnings(self) -> Iterator[str]:
         lag = self._wavelengths
@@ -61,13 +61,13 @@ class Frames:
             yield f"The times jump after {after}, so frames may be lost there. Each volume has its own time."
 
     def doubts(self, choice: str) -> Iterator[str]:
-        """On a choice that follows the noise, and was made on the first sound scan."""
-        ratios = np.sqrt(np.clip(self._contrast[self.sound] ** 2 - _NOISE_ALONE**2, 1, None))
+        """On a choice that follows the noise, and was made on the first usable scan."""
+        ratios = np.sqrt(np.clip(self._contrast[self.usable] ** 2 - _NOISE_ALONE**2, 1, None))
         ratios = np.maximum(ratios / ratios[:1], ratios[:1] / ratios)
         if (differ := ratios > 2).any():
-            numbers = self.numbers[self.sound]
+            numbers = self.numbers[self.usable]
             yield (
-                f"{choice} is chosen on frame {numbers[0]}, the first that is sound. That is unsure for "
+                f"{choice} is chosen on frame {numbers[0]}, the first that is usable. That is unsure for "
                 f"{listed(numbers[differ], 'frame')}, where the ratio of signal to noise differs up to "
                 f"{np.nanmax(ratios):.0f}-fold: give a number, or part them with --frame or --wavelength."
             )

@@ -266,7 +266,7 @@ def _padding(signals: NDArray) -> int:
         return 0
     changes = signals - signals[:, :1]
     lengths = (changes != 0).argmax(axis=1)
-    # What follows is off to one side, as counts are; or starts in all channels at once, with either sign.
+    # After padding, the signals either jump to an offset, or start in all channels at once with mixed signs.
     after = np.where(np.arange(signals.shape[1]) >= lengths[:, None], changes, np.nan)
     low, middle, high = np.nanquantile(after[:: -(-len(after) // 16)], [0.1, 0.5, 0.9], axis=1)
     if np.median(lengths) >= 4 and np.median(np.abs(middle) - 2 * (high - low)) > 0:

@@ -128,7 +128,7 @@ class Sketch:
         """Each channel at the points' delays, without the EIR, as peaks and not pulses, and smoothed."""
         times, speed = self._times, scanner.sound_speed
         f = fft.rfftfreq(2 * len(times), 1 / scanner.sampling_rate)
-        eir, squares = scanner.eir.spectrum(f) if scanner.eir else 1, (points**2).sum(axis=1)
+        eir, squares = scanner._shared_eir.spectrum(f), (points**2).sum(axis=1)
         smoothing = np.exp(-0.5 * (np.pi * f * self._step / speed) ** 2)
         for part in in_parts(np.arange(len(signals)), 32):
             some, rows = scanner.select(part), signals[part] - signals[part].mean(axis=1, keepdims=True)
@@ -156,6 +156,6 @@ def _ringing(scanner: Scanner) -> NDArray[np.float64]:
     some = scanner.select(slice(None, None, -(-scanner.detectors // 16)))
     f = fft.rfftfreq(2 * scanner.samples, 1 / scanner.sampling_rate)
     spectra = np.array([eir.spectrum(f) for eir in some.eirs]) if some.eirs else np.ones((1, len(f)))
-    sizes = np.abs(fft.fftshift(fft.irfft(spectra * (some.eir.spectrum(f) if some.eir else 1)), axes=1))
+    sizes = np.abs(fft.fftshift(fft.irfft(spectra * some._shared_eir.spectrum(f)), axes=1))
     felt = np.flatnonzero((sizes >= 0.1 * sizes.max(axis=1, keepdims=True)).any(axis=0)) - scanner.samples
     return np.array([felt[0] - 1.0, felt[-1] + 1.0])

@@ -8,10 +8,23 @@ from scipy import fft
 FEWEST_CHANNELS, FEWEST_SAMPLES = 8, 64
 _REWEIGHTINGS = 10
 _MOST_TONES = 8
+_MOST_AVERAGED = 512
 
 
 def in_parts(rows: NDArray, most: int = 512) -> list[NDArray]:
     return np.array_split(rows, max(1, -(-len(rows) // most)))
+
+
+def unit_scaled(signals: NDArray) -> NDArray[np.float64]:
+    """A copy whose largest size is 1, so that no power of it overflows, with 0 for what is not finite."""
+    values = np.nan_to_num(signals.astype(np.float64), posinf=0, neginf=0)
+    return values / (np.abs(values).max() or 1.0)
+
+
+def mean_power(signals: NDArray) -> tuple[NDArray[np.float64], int]:
+    """The mean power spectrum of some channels, in no unit and without offsets; and how many they are."""
+    some = unit_scaled(signals[:: -(-len(signals) // _MOST_AVERAGED)])
+    return (np.abs(fft.rfft(some - some.mean(axis=1, keepdims=True))) ** 2).mean(axis=0), len(some)
 
 
 def levels(signals: NDArray, width: int, *, about_line: bool = False) -> NDArray[np.float64]:
@@ -31,10 +44,9 @@ def quiet_and_loud(signals: NDArray) -> NDArray[np.float64]:
 
 def has_baseline(signals: NDArray) -> bool:
     """A pressure pulse integrates to nothing, so a straight line should explain little of a channel."""
-    signals = signals[:: max(1, len(signals) // 256)].astype(np.float64)
     if signals.shape[1] < 8 or not signals.any():
         return False
-    signals /= np.abs(signals).max()
+    signals = unit_scaled(signals[:: max(1, len(signals) // 256)])
     lines = np.linalg.qr(np.vander(np.linspace(-1, 1, signals.shape[1]), 2))[0]
     return bool(np.mean(((signals @ lines) ** 2).sum(axis=1) > 0.5 * (signals**2).sum(axis=1)) > 0.5)
 

@@ -8,6 +8,8 @@ import numba
 from llvmlite import ir
 from numba import extending, types
 
+from oatcore._support.compiled import cached_on_disk
+
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False}
 _intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 
@@ -15,12 +17,7 @@ _intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 @cache
 def callback(function: Callable[..., None], signature: str) -> Any:
     """Its ``address`` holds in this process. Like a ``specialised`` function, it can make no array."""
-    decorator = partial(numba.cfunc, signature, **_OPTIONS)
-    try:
-        return decorator(cache=True)(function)
-    except RuntimeError:
-        # Numba has nowhere to write its cache.
-        return decorator()(function)
+    return cached_on_disk(partial(numba.cfunc, signature, **_OPTIONS), function)
 
 
 @_intrinsic

@@ -17,8 +17,12 @@ specialised: Callable[[Callable[..., Any]], Any] = _compiled(
 
 
 def kernel(function: Callable[..., Any]) -> Any:
+    return cached_on_disk(partial(_compiled, nogil=True), function)
+
+
+def cached_on_disk(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     try:
-        return _compiled(cache=True, nogil=True)(function)
+        return compiler(cache=True)(function)
     except RuntimeError:
         # Numba can write neither beside the source nor in the user's cache, so each process compiles afresh.
-        return _compiled(nogil=True)(function)
+        return compiler()(function)

@@ -212,8 +212,8 @@ def judge_trials(notebook: NotebookNode) -> list[str]:
             elif trial.hint and not (said.startswith("AssertionError") and trial.hint in said):
                 fault = f"meets a wrong answer with {said or 'Correct.'!r} and not with {trial.hint!r}"
                 faults.setdefault(trial.label, fault)
-    unsound = [cell for cell, label, _ in pieces(notebook) if label in faults and is_check(cell)]
-    notebook.cells = [c for c in notebook.cells if "trial" not in c.metadata and c not in unsound]
+    faulty = [cell for cell, label, _ in pieces(notebook) if label in faults and is_check(cell)]
+    notebook.cells = [c for c in notebook.cells if "trial" not in c.metadata and c not in faulty]
     for cell in notebook.cells:
         cell.source = cell.metadata.pop("check", cell.source)
     return [f"the check of exercise {label} {fault}" for label, fault in faults.items()]

@@ -141,13 +141,13 @@ def _run_series(
 
 
 def _focused(scans: Series, speeds: tuple[float, float], options: dict[str, Any]) -> Series:
-    """All at the speed that the first sound scan fits best. The one least like it is a check on that."""
-    sound = Frames(scans).sound.tolist() or [0]
-    first = scans[sound[0]]
+    """All at the speed that the first usable scan fits best. The one least like it is a check on that."""
+    usable = Frames(scans).usable.tolist() or [0]
+    first = scans[usable[0]]
     sweep = sweep_sound_speed(first, *speeds, **options)
     found, said = sweep.scan, [sweep.scan.notes[-1]]
-    if len(sound) > 1:
-        other = scans[min(sound[1:], key=lambda index: _likeness(first, scans[index]))]
+    if len(usable) > 1:
+        other = scans[min(usable[1:], key=lambda index: _likeness(first, scans[index]))]
         best = sweep_sound_speed(other, *speeds, **options).best
         if abs(best - sweep.best) > _SAME_FOCUS * best:
             said.append(

@@ -261,8 +261,7 @@ def _agree_in(name: str, first: Scanner, second: Scanner) -> bool:
     # A response can be written in many ways, so it is compared by its effect.
     f = np.linspace(0, first.sampling_rate / 2, 64)
     if name == "eir":
-        a, b = (eir.spectrum(f) if eir else np.ones(len(f)) for eir in (a, b))
-        return _close(a, b, 1e-5)
+        return _close(first._shared_eir.spectrum(f), second._shared_eir.spectrum(f), 1e-5)
     if name in ("gains", "delays", "eirs"):
         return _close(first.responses(f), second.responses(f), 1e-5)
     # Faces may have been aimed from positions that differ as above.

@@ -43,11 +43,13 @@ def plot_ranges(
     marks = {}
     for row, (label, (values, paper)) in enumerate(ratios.items()):
         is_open = np.array((unconverged or {}).get(label, [False] * len(values)))
-        sound, doubtful = np.array(values)[~is_open], np.array(values)[is_open]
-        if sound.size:
+        converged, doubtful = np.array(values)[~is_open], np.array(values)[is_open]
+        if converged.size:
             bar: dict[str, Any] = {"color": COLOURS["kb"], "alpha": 0.25, "linewidth": 11}
-            marks["Our range"] = axes.hlines(row, sound.min(), sound.max(), **bar)
-            (marks["A reading"],) = axes.plot(sound, [row] * sound.size, "|", color=COLOURS["kb"], ms=8)
+            marks["Our range"] = axes.hlines(row, converged.min(), converged.max(), **bar)
+            (marks["A reading"],) = axes.plot(
+                converged, [row] * converged.size, "|", color=COLOURS["kb"], ms=8
+            )
         if not is_open[0]:
             (marks["Our default"],) = axes.plot(values[0], row, "o", color=COLOURS["kb"], mec="white", ms=9)
         if doubtful.size:

@@ -95,7 +95,7 @@ def timed_normal(projector: Projector, image: NDArray, runs: int = 3) -> tuple[f
 
 
 def resolve_device(device: str) -> str:
-    """``"cpu"`` or ``"cuda"``. For ``"auto"`` it is the GPU if that is sound, however fast."""
+    """``"cpu"`` or ``"cuda"``. For ``"auto"`` it is the GPU if that agrees with the CPU, however fast."""
     if checks.one_of("the device", device, DEVICES) == "auto":
         return "cuda" if why_no_gpu() is None and _is_trusted() else "cpu"
     if device == "cuda" and (cause := why_no_gpu() or _why_unusable()):

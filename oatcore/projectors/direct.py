@@ -61,7 +61,7 @@ class DirectProjector(Projector):
         super().__init__(scanner, grid, basis, np.float64)
         distances = path_range(scanner, scanner.positions - grid.centre, half_sides(grid, basis.radius))
         times = np.concatenate([np.ravel(distances) / scanner.sound_speed, made_alike(scanner).times])
-        span = np.ptp(times) + (scanner.eir.reach if scanner.eir else 0.0)
+        span = np.ptp(times) + scanner._shared_eir.reach
         if scanner.faces is not None:
             span += math.hypot(*scanner.faces.size) / scanner.sound_speed
         self._period = 2 * math.ceil(span * scanner.sampling_rate + 1)
@@ -82,9 +82,7 @@ class DirectProjector(Projector):
     def _blocks(self) -> Iterator[tuple[int, NDArray[np.intp], NDArray[np.float64]]]:
         """Pieces of the matrix: what one detector records from each of some blobs, ``[blob, sample]``."""
         scanner, f, points = self.scanner, self._frequencies, self.grid.points
-        electronics = np.exp(2j * np.pi * f * scanner.start_time) * (
-            scanner.eir.spectrum(f) if scanner.eir else 1
-        )
+        electronics = np.exp(2j * np.pi * f * scanner.start_time) * scanner._shared_eir.spectrum(f)
         propagation, count = propagation_of(scanner), max(1, _ELEMENTS_AT_ONCE // len(f))
         parts = [
             (np.flatnonzero(region.holds)[first : first + count], region)

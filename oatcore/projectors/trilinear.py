@@ -40,7 +40,7 @@ class TrilinearProjector(BinnedProjector):
     dtype : {float32, float64}, default float32
         Of the sums and the results.
     device : {"auto", "cpu", "cuda"}, default "auto"
-        Where to run. ``"auto"`` takes a GPU only if it is sound, large enough, and faster in a short trial.
+        Where to run. ``"auto"`` takes a GPU only if it agrees with the CPU, has room, and wins a short trial.
     symmetry : bool, default True
         Whether detectors may share work where they are mirror images or quarter turns of each other, or in
         line along an axis.

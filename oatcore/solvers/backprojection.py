@@ -104,7 +104,7 @@ def _filtered_for_plane(scanner: Scanner, signals: NDArray) -> NDArray[np.float6
     length = fft.next_fast_len(2 * samples, real=True)
     frequencies = fft.rfftfreq(length, 1 / rate)
     response = replace(scanner, gains=None, delays=None).responses(frequencies)
-    response *= scanner.eir.spectrum(frequencies) if scanner.eir else 1
+    response *= scanner._shared_eir.spectrum(frequencies)
     spectra = fft.rfft(signals.astype(np.float64), length) * np.exp(-1j * np.angle(response))
     # For a sampled signal, the pole at s = d becomes 2 / (d - s) at odd lags and nothing at even ones.
     lags = (np.arange(length) + length // 2) % length - length // 2

@@ -26,20 +26,20 @@ class Download:
         folder = os.environ.get("OATCORE_DATA") or platformdirs.user_cache_dir("oatcore")
         return Path(folder).expanduser() / self.place
 
-    def sound_path(self) -> Path:
+    def verified_path(self) -> Path:
         """The path, if the published file is there."""
-        if not self._is_sound():
+        if not self._is_intact():
             exists = self.path.exists()
             fault = f"is not the published {self.title} (its hash differs)" if exists else "does not exist"
             raise InputError(f"{self.path} {fault}: run 'oatcore fetch {self.name}'")
         return self.path
 
     def fetch(self, *, progress: bool = False) -> Path:
-        """Download the file and check its hash, unless a sound copy is already there."""
+        """Download the file and check its hash, unless an intact copy is already there."""
         import pooch
 
         path = self.path
-        if self._is_sound():
+        if self._is_intact():
             return path
         pooch.get_logger().setLevel("WARNING")
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -56,7 +56,7 @@ class Download:
             ) from error
         return path
 
-    def _is_sound(self) -> bool:
+    def _is_intact(self) -> bool:
         return self.path.is_file() and hashlib.sha256(self.path.read_bytes()).hexdigest() == self.sha256
 
 

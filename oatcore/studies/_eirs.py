@@ -69,7 +69,7 @@ class _Proteus(EIR):
     @cached_property
     def _measured(self) -> EIR:
         rate = _PROTEUS_RATE * self.centre / _PROTEUS_CENTRE
-        return read_eir(PROTEUS.sound_path(), sampling_rate=rate, time_zero="peak")
+        return read_eir(PROTEUS.verified_path(), sampling_rate=rate, time_zero="peak")
 
     def spectrum(self, frequency: ArrayLike) -> NDArray[np.complex128]:
         return self._measured.spectrum(frequency)

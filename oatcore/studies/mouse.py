@@ -123,7 +123,7 @@ def mouse_path() -> Path:
 
 
 def fetch_mouse(*, progress: bool = False) -> Path:
-    """Download the scan and check its hash, unless a sound copy is already there.
+    """Download the scan and check its hash, unless an intact copy is already there.
 
     Parameters
     ----------
@@ -156,7 +156,7 @@ def prepared_mouse() -> Scan:
     InputError
         If the file is missing, or is not the published one.
     """
-    return _prepared(read_scan(MOUSE.sound_path(), wavelength=_SETTINGS["wavelength"]))
+    return _prepared(read_scan(MOUSE.verified_path(), wavelength=_SETTINGS["wavelength"]))
 
 
 def _prepared(scan: Scan) -> Scan:
@@ -180,7 +180,7 @@ def mouse_wavelengths(*, device: str = "auto") -> list[Volume]:
     """
     if not mouse_path().exists():
         return [read_volume(_STORED_WAVELENGTHS, wavelength=index) for index in range(2)]
-    scans = read_series(MOUSE.sound_path(), energies="stored").map(_prepared)
+    scans = read_series(MOUSE.verified_path(), energies="stored").map(_prepared)
     grid = {"extent": _SETTINGS["extent"], "spacing": 0.15e-3}
     return list(reconstruct_series(scans, device=device, **grid, **_RECIPE))
 
@@ -311,7 +311,7 @@ def mouse_reference(x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
     InputError
         If the file is missing, or is not the published one.
     """
-    with h5py.File(MOUSE.sound_path()) as file:
+    with h5py.File(MOUSE.verified_path()) as file:
         stored = file["recons/Reference Backprojection/0"]
         reference, side = stored[0, 0, 0].T, stored.attrs["RECONSTRUCTION_FIELD_OF_VIEW_X"]
     axis = np.linspace(-side / 2, side / 2, len(reference))

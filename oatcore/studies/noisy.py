@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.phantom import Phantom, add_noise
-from oatcore.projectors import MODELS, Projector
+from oatcore.projectors import MODELS, ProjectorPlan
 from oatcore.sampling import mesh
 from oatcore.studies import calibration
 from oatcore.studies._engine.unit import Unit
@@ -122,11 +122,8 @@ class _NoisyData(Ensemble):
     def signals(self, draw: int) -> NDArray[np.floating]:
         return add_noise(self._noiseless, self.noise, [self.simulation.seed, draw, NOISE_STREAM])
 
-    def projector(self, model: str, device: str) -> Projector:
-        return self.simulation._shared_projector(model, device)
-
-    def iteration_seconds(self, model: str) -> float:
-        return self.simulation._iteration_seconds(model)
+    def _plan(self, model: str) -> ProjectorPlan:
+        return self.simulation._plan(model)
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         line = mesh(PROFILE_X, self.simulation.display_axis, 0.0)[0, :, 0]

@@ -11,14 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from oatcore._propagation import Medium
 from oatcore._support import checks, memory
+from oatcore.attenuation import Attenuation
 from oatcore.defaults import default_extent, default_spacing
 from oatcore.errors import InputError
 from oatcore.grids import Grid, checked_extent
 from oatcore.io import Scan, read_repeats
 from oatcore.metrics import Regions
 from oatcore.preparation import remove_baseline, require_finite
-from oatcore.projectors import MODELS, Projector, estimate_memory, make_projector, model_of
+from oatcore.projectors import MODELS, ProjectorPlan, estimate_memory, make_projector, model_of
 from oatcore.sampling import sample
 from oatcore.solvers import cg
 from oatcore.studies import _limits
@@ -169,10 +171,11 @@ class _Files:
             digest.update(np.array(values).tobytes())
         if scanner.detectors_differ:
             digest.update(scanner.responses(np.linspace(0, scanner.sampling_rate / 2, 64)).tobytes())
-        for part in filter(None, (scanner.body, scanner.attenuation)):
-            digest.update(repr(part).encode())
-        if scanner.speed_map:
-            digest.update(str(scanner.speed_map).encode() + scanner.speed_map.speeds.tobytes())
+        for part in vars(scanner).values():
+            if isinstance(part, Medium | Attenuation):
+                arrays = [value.tobytes() for value in vars(part).values() if isinstance(value, np.ndarray)]
+                # The repr of an array leaves most of it out, and follows NumPy's print options.
+                digest.update(b"".join([str(part).encode(), *arrays]) if arrays else repr(part).encode())
         for scan in self.scans:
             digest.update(scan.signals.tobytes())
         return digest.hexdigest()
@@ -190,19 +193,12 @@ class _Recorded(Ensemble):
     spacing: float
     view: View
 
-    def grid(self, model: str, refinement: int = 1) -> Grid:
-        return Grid.covering(self.view.extent, self.spacing / refinement, model_of(model).lattice)
-
     def signals(self, draw: int) -> NDArray[np.floating]:
         return self.files.scan(draw).signals
 
-    def projector(self, model: str, device: str, refinement: int = 1) -> Projector:
-        scanner, grid = self.files.scans[0].scanner, self.grid(model, refinement)
-        key = self, model, device, refinement
-        return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
-
-    def iteration_seconds(self, model: str, refinement: int = 1) -> float:
-        return model_of(model).plan(self.files.scans[0].scanner, self.grid(model, refinement)).seconds
+    def _plan(self, model: str, refinement: int = 1) -> ProjectorPlan:
+        grid = Grid.covering(self.view.extent, self.spacing / refinement, model_of(model).lattice)
+        return model_of(model).plan(self.files.scans[0].scanner, grid)
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.view.points()
@@ -237,10 +233,12 @@ class Reference(Unit):
 
     @property
     def cost(self) -> float:
-        return _USUAL_ITERATIONS * self.ensemble.iteration_seconds("trilinear", self.refinement)
+        return _USUAL_ITERATIONS * self.ensemble._plan("trilinear", self.refinement).seconds
 
     def compute(self, work: Work) -> Arrays:
-        projector = self.ensemble.projector("trilinear", work.device, self.refinement)
+        # The last unit's projector makes room for this far larger one.
+        latest.projectors.clear()
+        projector = self.ensemble._plan("trilinear", self.refinement).make(work.device)
         solution = cg(
             projector,
             self.ensemble.mean_signals(),

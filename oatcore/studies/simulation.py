@@ -14,7 +14,7 @@ from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.phantom import Phantom
-from oatcore.projectors import ANALYTIC_TENTS, Model, Projector, model_of, tents
+from oatcore.projectors import ANALYTIC_TENTS, Model, Projector, ProjectorPlan, model_of, tents
 from oatcore.scanner import Scanner
 from oatcore.studies import _eirs, _limits, regions
 from oatcore.studies._engine import latest
@@ -256,8 +256,7 @@ class Simulation:
         Projector
             Newly made.
         """
-        setup = self._setup(model)
-        return setup.model.make(self.scanner, setup.grid, device=device)
+        return self._plan(model).make(device)
 
     def phantom(self, realisation: int = 0) -> Phantom:
         """One of the paper's random objects.
@@ -355,6 +354,10 @@ class Simulation:
         }
         return setups[checks.one_of("the model", model, setups)]
 
+    def _plan(self, model: str) -> ProjectorPlan:
+        setup = self._setup(model)
+        return setup.model.plan(self.scanner, setup.grid)
+
     def _for(self, model: str) -> Self:
         """With defaults for what this model does not use, so that changing another recomputes nothing."""
         return replace(self, **{name: getattr(Simulation, name) for name in self._setup(model).unused})
@@ -365,5 +368,4 @@ class Simulation:
 
     @lru_cache  # noqa: B019 (instances are small values)
     def _iteration_seconds(self, model: str) -> float:
-        setup = self._setup(model)
-        return setup.model.plan(self.scanner, setup.grid).seconds
+        return self._plan(model).seconds

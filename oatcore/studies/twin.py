@@ -13,10 +13,9 @@ from oatcore.eir import EIR, GaussianEIR
 from oatcore.errors import InputError
 from oatcore.grids import Grid
 from oatcore.phantom import Phantom, Sphere
-from oatcore.projectors import ANALYTIC_TENTS, Projector, make_projector, model_of
+from oatcore.projectors import ANALYTIC_TENTS, ProjectorPlan, model_of
 from oatcore.scanner import Scanner
 from oatcore.studies import _limits
-from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import optional
 from oatcore.studies._jobs.bias_variance import Ensemble
 from oatcore.studies.view import View
@@ -212,13 +211,8 @@ class TwinRepeats(Ensemble):
     def signals(self, draw: int) -> NDArray[np.floating]:
         return self.twin.signals(draw)
 
-    def projector(self, model: str, device: str) -> Projector:
-        scanner, grid = self.twin.scanner, self.twin.grid(model)
-        key = self.twin, model, device
-        return latest.projectors.get(key, lambda: make_projector(model, scanner, grid, device=device))
-
-    def iteration_seconds(self, model: str) -> float:
-        return model_of(model).plan(self.twin.scanner, self.twin.grid(model)).seconds
+    def _plan(self, model: str) -> ProjectorPlan:
+        return model_of(model).plan(self.twin.scanner, self.twin.grid(model))
 
     def points(self) -> dict[str, NDArray[np.float64]]:
         return self.twin.view.points()
@@ -259,16 +253,10 @@ class RefinedRepeats(TwinRepeats):
     def _least_bytes(self) -> float:
         return _limits.least_bytes(self._grid.size, 0, 0)
 
-    def projector(self, model: str, device: str) -> Projector:
+    def _plan(self, model: str) -> ProjectorPlan:
         scanner = self.twin.scanner
-        eir = GaussianEIR(self.twin.eir_centre, self.twin.eir_width)
-        scanner = replace(scanner, eir=_CentralDifference(scanner.sampling_rate) * eir)
-        return latest.projectors.get(
-            (self, device), lambda: ANALYTIC_TENTS.make(scanner, self._grid, device=device)
-        )
-
-    def iteration_seconds(self, model: str) -> float:
-        return ANALYTIC_TENTS.plan(self.twin.scanner, self._grid).seconds
+        eir = _CentralDifference(scanner.sampling_rate) * scanner._shared_eir
+        return ANALYTIC_TENTS.plan(replace(scanner, eir=eir), self._grid)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def phrases_in(words: list[str]) -> list[str]:
         last = phrases[-1] if phrases else []
         before, own = (_subjects(each) for each in (last, [word]))
         is_joined = re.match(r"(per|of|for|in) |time delay|delay time", " ".join([*last[-1:], word]).lower())
-        # A label is whole, but for its number.
+        # After a label such as "channel", any word but one such as "no." starts the next heading.
         ends_label = before & set(LABELS[1:]) and word[0].isalpha() and meanings_of(word) != ["number"]
         is_second = own and before and (own & before or "wavelength" not in own | before)
         if not last or (not is_joined and (word == last[0] or ends_label or is_second)):

@@ -103,7 +103,7 @@ class Inventory:
             return v.is_numeric and (v.size == max(1, len(v.parts)) or len(names.leaf(v)) > 4)
 
         found = self.with_role(role, fits)
-        # Beside a number, text that is none is some other thing of the same name.
+        # If any of them is a number, text that holds no number is passed over.
         found = [v for v in found if not v.is_text or re.match(_units.NUMBER, v.text().strip())] or found
         return [Found(self._scalar(v, role), (v.name,)) for v in found]
 

@@ -111,7 +111,7 @@ def _sweeps(root: Element, recordings: list[Element]) -> tuple[list[float], NDAr
     in_turn = np.column_stack([column[:frames] for column in columns])
     if in_turn.size == len(labels) and (np.ptp(in_turn, axis=1) < len(columns)).all():
         return wavelengths, in_turn
-    # A lost pulse must not pair those after it with another sweep's. A sweep follows the list.
+    # A lost pulse must not shift the later ones, so a sweep ends where the wavelengths start again.
     runs = np.split(
         np.arange(len(labels)), 1 + np.flatnonzero(np.diff([*map(wavelengths.index, labels)]) <= 0)
     )

@@ -135,7 +135,8 @@ def _respaced(row: Row, data: list[Row]) -> Row:
     phrases = headings.phrases_in(row.cells)
     subject = next(iter(headings.meanings_of(phrases[0])), "")
     is_label = subject in ("frame", "view", "channel", "element")
-    # An index may have no heading. Where the words fit as they are, only a column of factors gives way.
+    # A first column of row numbers may lack a heading. If there is already a word for each column, that is
+    # assumed only where the first is about gains, delays or energies.
     is_open = len(row.cells) != width or subject in ("gains", "delays", "energies")
     if len(phrases) < width and is_open and not is_label and _is_index([each.cell(0) for each in data]):
         return (

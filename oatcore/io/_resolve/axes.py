@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from oatcore._recording import unit_scaled
 from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.io._formats.variable import Variable
@@ -168,8 +169,7 @@ def _inferred(signals: Variable, positions: NDArray[np.float64], rotation: float
 
 def _rows_look_like_detectors(signals: NDArray) -> bool:
     """Whether the rows' energies are far more even than the columns', as those of detectors are."""
-    values = np.nan_to_num(signals.astype(np.float64), posinf=0, neginf=0)
-    values /= np.abs(values).max() or 1.0
+    values = unit_scaled(signals)
     energy = (values - np.median(values)) ** 2
     return np.array_equal(values, values.T) or bool(2 * energy.sum(axis=1).std() < energy.sum(axis=0).std())
 
@@ -179,8 +179,8 @@ def _is_time(signals: Variable, axis: int, other: int) -> bool:
     slab = signals.load(
         tuple(slice(None) if i in (axis, other) else n // 2 for i, n in enumerate(signals.shape))
     )
-    slab = np.nan_to_num((slab.T if axis < other else slab).astype(np.float64), posinf=0, neginf=0)
-    slab = (slab - np.median(slab)) / (np.abs(slab).max() or 1.0)
+    slab = unit_scaled(slab.T if axis < other else slab)
+    slab -= np.median(slab)
     repeats = (slab.mean(axis=0) ** 2).mean() > 10 * (slab.mean(axis=1) ** 2).mean()
     return bool(repeats and (slab**2).mean(axis=0).std() > 2 * (slab**2).mean(axis=1).std())
 

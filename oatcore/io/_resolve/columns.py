@@ -139,7 +139,7 @@ def _numbering(table: Table, meanings: list[str], free: list[int], named: int) -
     others = [column for column in free if column != dense[0]]
     if any(table.has_unit(column, "length") for column in others):
         return dense[:1]
-    # Where nothing else tells the detectors apart, it is a line of them at whole steps.
+    # If the other columns repeat, the whole numbers are a coordinate, as along a linear array.
     apart = len(np.unique(table.values[:, others], axis=0)) == len(table.values)
     if apart and len(table.values) > 3 and not label_columns(table):
         raise _unclear(table, f"{table.label(dense[0])!r} may be channel numbers or a coordinate")

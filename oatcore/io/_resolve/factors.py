@@ -52,7 +52,7 @@ def factors(request: Request, role: str, layout: Layout, axes: tuple[str, ...]) 
         if word == "none":
             return None
         listing = Listing(real(f"the list of {role}", given), f"the {role}")
-    # Some store [frame, wavelength], and others follow the signals. Here both would have done the same.
+    # Tables are [frame, wavelength] or follow the signals' axes, so the order is sure only where both agree.
     pulses = tuple(axis for axis in axes if axis in ("frame", "wavelength"))
     return _bound(request, role, layout, replace(listing, axes=pulses * (pulses == ("frame", "wavelength"))))
 
@@ -180,7 +180,7 @@ def _may_all_be_energies(table: Table, chosen: list[int], counting: list[int], l
 
 
 def _with_numbers_as_headings(table: Table, layout: Layout, role: str) -> Table:
-    """The scan's wavelengths in nanometres are labels wherever they stand. So is a row of 0, 1 too many."""
+    """Take a row or column of the scan's wavelengths as labels, and drop a surplus first row of 0, 1, 2."""
     light = layout.wavelengths if role == "energies" else None
     known, names = set(() if light is None else np.round(light * 1e9)), [*map(table.heading, table.columns)]
     first, counts = table.values[0], set(layout.counts.values())

@@ -30,7 +30,7 @@ def label_columns(table: Table, counting: Collection[int] = ()) -> dict[str, int
     for column in table.columns:
         if (axis := "number" if column in counting else table.meaning(column)) in headings.LABELS:
             first = found.setdefault(axis, column)
-            # An index that only follows the rows says nothing against another number.
+            # Of two numberings, one that merely rises with the rows gives way to the other.
             if axis == "number" and (table.rises(first) or table.rises(column)):
                 found[axis] = column if table.rises(first) else first
             elif np.ptp(np.argsort(table.values[:, [first, column]], axis=0, stable=True), axis=1).any():
@@ -60,7 +60,7 @@ def columns_of(
     is_plain = (table.values % 1 > 0).any() or len(table.values) > 8
     counting = [c for c in unknown if table.is_dense(c) and (is_plain or table.values[:, c].min() <= 1)]
     vague = [column for column in rest if table.meaning(column) in ("", *_VAGUE[role])]
-    # The last column that is left holds the values even if it counts, unless that is all that it does.
+    # If every column looks like row numbers, the last holds the values, unless all run 0, 1, 2 or 1, 2, 3.
     is_index = [
         table.rises(c) and table.values[0, c] <= 1 and np.ptp(table.values[:, c]) == len(table.values) - 1 > 1
         for c in counting
@@ -120,7 +120,7 @@ def labels_beside(request: Request, file: Inventory, name: str) -> tuple[Labels,
     for other in file.variables.values():
         if (axis := file.axis_of(other)) and other.name != name and other.size in shape:
             found.setdefault(axis, other)
-    # Lists as long as the array label each of its values.
+    # For a one-dimensional array, every such list labels its one axis.
     is_list = sum(length > 1 for length in shape) == 1
     request.use([other.name for other in _ranked(found).values()], f"the order of {name!r}", file)
     return tuple(

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from oatcore._recording import unit_scaled
 from oatcore._support import checks
 from oatcore.errors import InputError
 from oatcore.io import _units
@@ -54,8 +55,7 @@ def order_of(request: Request, stored: Positions, signals: Signals, layout: Layo
 
 def _profiles(records: NDArray) -> NDArray[np.float64]:
     """The share of each record's energy that has arrived by each sample, which no gain or offset changes."""
-    records = np.nan_to_num(records.astype(np.float64), posinf=0, neginf=0)
-    records /= np.abs(records).max() or 1.0
+    records = unit_scaled(records)
     arrived = np.cumsum((records - np.median(records, axis=1, keepdims=True)) ** 4, axis=1)
     return arrived / np.maximum(arrived[:, -1:], 1e-300)
 

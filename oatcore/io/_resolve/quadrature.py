@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from oatcore._recording import unit_scaled
 from oatcore.errors import InputError
 from oatcore.io._formats.variable import Variable
 from oatcore.io._resolve.account import kind_of
@@ -40,8 +41,7 @@ def refuse_pairs(request: Request, signals: Variable, axes: tuple[str, ...], wav
 
 def _in_quadrature(first: NDArray, second: NDArray) -> bool:
     """Two scans of one object are alike sample by sample. I and Q share only their envelope."""
-    both = np.nan_to_num(np.array([first, second], dtype=np.float64), posinf=0, neginf=0)
-    both = both.reshape(2, -1, both.shape[-1]) / (np.abs(both).max() or 1.0)
+    both = unit_scaled(np.array([first, second])).reshape(2, -1, first.shape[-1])
     both -= np.median(both, axis=-1, keepdims=True)
     norms = np.sqrt((both**2).sum(axis=(1, 2)))
     if (

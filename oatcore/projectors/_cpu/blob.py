@@ -89,8 +89,8 @@ def _work(values: NDArray) -> tuple:
 def _view(geometry: tuple, brick: int, detector: int, work: tuple) -> tuple:
     """The brick's centre seen from the detector: twice its offset, its distance and bin, and if it is far.
 
-    It fills ``work`` too, so a brick's detectors must come in order. There, a point's distance is by how much
-    it exceeds the centre's, as a share of that.
+    It fills ``work`` too, so a brick's detectors must come in order. For a far brick it stores each point's
+    distance over the centre's, less 1.
     """
     (points, bricks, detectors, medium), (delays, scratch, farther) = geometry, work
     cx, cy, cz, reach = bricks[brick, 0], bricks[brick, 1], bricks[brick, 2], bricks[brick, 3]

@@ -115,7 +115,7 @@ def _gains(scanner: Scanner, basis: Basis, frequencies: NDArray[np.float64]) -> 
     """The magnitude of one expansion function's signal, up to a factor."""
     k = 2 * np.pi * frequencies / scanner.sound_speed
     shape = basis.transform(k[:, None] * (1, 0, 0) if isinstance(basis, Trilinear) else k)
-    return np.abs(k * shape * (scanner.eir.spectrum(frequencies) if scanner.eir else 1))
+    return np.abs(k * shape * scanner._shared_eir.spectrum(frequencies))
 
 
 def _top_frequency(scanner: Scanner, basis: Basis) -> float:

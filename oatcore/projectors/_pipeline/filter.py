@@ -78,7 +78,7 @@ def _design(
     spectrum: Spectrum, reach: float, scanner: Scanner, windows: Windows, oversampling: int
 ) -> tuple[NDArray[np.float64], int]:
     """The taps ``[row, tap]``, and the lag of the first in whole samples."""
-    reach += scanner.eir.reach if scanner.eir else 0.0
+    reach += scanner._shared_eir.reach
     # A spectrum cut off at half the sampling rate rings for ever, so the lags need a limit.
     limit = scanner.samples + windows.length + math.ceil(reach * scanner.sampling_rate)
     memory.require(
@@ -86,7 +86,7 @@ def _design(
     )
     period = 2 * fft.next_fast_len(2 * limit, real=True)
     frequencies = fft.rfftfreq(period, 1 / scanner.sampling_rate)
-    gains = np.atleast_2d(spectrum(frequencies)) * (scanner.eir.spectrum(frequencies) if scanner.eir else 1)
+    gains = np.atleast_2d(spectrum(frequencies)) * scanner._shared_eir.spectrum(frequencies)
     if oversampling > 1:
         gains[:, -1] /= 2  # The longer transform counts this frequency twice.
     response = fft.irfft(gains, period * oversampling) * (oversampling * scanner.sampling_rate)

@@ -30,7 +30,7 @@ class Pulse:
         root = (np.arange(384) + 0.5) / 384
         cycles = root**2 / 2
         frequency = cycles * scanner.sampling_rate
-        gains = np.abs(spectrum(frequency) * (scanner.eir.spectrum(frequency) if scanner.eir else 1))
+        gains = np.abs(spectrum(frequency) * scanner._shared_eir.spectrum(frequency))
         if not np.isfinite(gains).all():
             raise InputError(
                 "the spectrum of the EIR or the basis is not finite below half the sampling rate"

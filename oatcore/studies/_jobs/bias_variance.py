@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from oatcore.metrics import Regions
 from oatcore.phantom import Phantom
-from oatcore.projectors import Projector
+from oatcore.projectors import Projector, ProjectorPlan
 from oatcore.solvers import Solution, sweep_beta
 from oatcore.studies._engine import latest
 from oatcore.studies._engine.unit import Unit, Work, log, optional
@@ -48,6 +48,8 @@ class Ensemble(ABC):
         """
 
     @abstractmethod
+    def _plan(self, model: str) -> ProjectorPlan: ...
+
     def projector(self, model: str, device: str) -> Projector:
         """A model of the scanner.
 
@@ -63,8 +65,8 @@ class Ensemble(ABC):
         Projector
             The latest one made is reused.
         """
+        return latest.projectors.get((self, model, device), lambda: self._plan(model).make(device))
 
-    @abstractmethod
     def iteration_seconds(self, model: str) -> float:
         """A rough cost of one iteration.
 
@@ -78,6 +80,7 @@ class Ensemble(ABC):
         float
             In seconds on one core.
         """
+        return self._plan(model).seconds
 
     @abstractmethod
     def points(self) -> dict[str, NDArray[np.float64]]:
