@@ -147,6 +147,28 @@ def test_a_users_repeats_give_the_twins_answers(tmp_path):
     assert run_study(Repeats.of(**options)).stored == 0
 
 
+def test_repeats_in_another_medium_do_not_get_the_stored_results(tmp_path):
+    x, speeds = np.linspace(-5e-3, 5e-3, 12), np.linspace(1480, 1540, 12**3).reshape(12, 12, 12)
+    # One value within the map's range, which the map's printed form leaves out.
+    changed = np.where(speeds == speeds[6, 6, 6], 1490, speeds)
+    media = [
+        {},
+        *({"body": oat.Body.sphere((0, 0, 0), 5e-3, speed)} for speed in (1550, 1550.001)),
+        *({"attenuation": oat.Attenuation(0.5, power)} for power in (1.1, 1.5)),
+        *({"speed_map": oat.SpeedMap(each, x, x, x)} for each in (speeds, changed)),
+    ]
+    options = {"path": tmp_path, "extent": [-2e-3, 2e-3] * 3, "spacing": 1e-3, "rois": [0, 0, 0]}
+
+    def stored_name(medium):
+        scanner = replace(oat.Scanner.sphere(2, 4, samples=64), **medium)
+        for repeat in range(2):
+            oat.write_scan(oat.Scan(np.ones((8, 64)), scanner), tmp_path / f"{repeat}.npz")
+        return Repeats.of(**options)._units()["kb"][0].file_name
+
+    names = [stored_name(medium) for medium in media]
+    assert len(set(names)) == len(media) and stored_name(media[-1]) == names[-1]
+
+
 def test_the_smooth_regions_keep_clear_of_other_spheres_in_every_object():
     assert regions.roi_centres(oat.Phantom.paper())["slow"] == pytest.approx([1.55e-3, -2.69e-3, 0])
     for realisation in range(64):
