@@ -17,8 +17,9 @@ def in_parts(rows: NDArray, most: int = 512) -> list[NDArray]:
 
 def unit_scaled(signals: NDArray) -> NDArray[np.float64]:
     """A copy whose largest size is 1, so that no power of it overflows, with 0 for what is not finite."""
-    values = np.nan_to_num(signals.astype(np.float64), posinf=0, neginf=0)
-    return values / (np.abs(values).max() or 1.0)
+    values = np.nan_to_num(signals.astype(np.float64), copy=False, posinf=0, neginf=0)
+    values /= np.abs(values).max() or 1.0
+    return values
 
 
 def mean_power(signals: NDArray) -> tuple[NDArray[np.float64], int]:
@@ -44,9 +45,10 @@ def quiet_and_loud(signals: NDArray) -> NDArray[np.float64]:
 
 def has_baseline(signals: NDArray) -> bool:
     """A pressure pulse integrates to nothing, so a straight line should explain little of a channel."""
+    signals = signals[:: max(1, len(signals) // 256)]
     if signals.shape[1] < 8 or not signals.any():
         return False
-    signals = unit_scaled(signals[:: max(1, len(signals) // 256)])
+    signals = unit_scaled(signals)
     lines = np.linalg.qr(np.vander(np.linspace(-1, 1, signals.shape[1]), 2))[0]
     return bool(np.mean(((signals @ lines) ** 2).sum(axis=1) > 0.5 * (signals**2).sum(axis=1)) > 0.5)
 

@@ -125,6 +125,10 @@ class _NoisyData(Ensemble):
     def _plan(self, model: str) -> ProjectorPlan:
         return self.simulation._plan(model)
 
+    def iteration_seconds(self, model: str) -> float:
+        # Every unit asks, and the simulation remembers.
+        return self.simulation._iteration_seconds(model)
+
     def points(self) -> dict[str, NDArray[np.float64]]:
         line = mesh(PROFILE_X, self.simulation.display_axis, 0.0)[0, :, 0]
         return self.simulation.region_points() | {"line": line}
