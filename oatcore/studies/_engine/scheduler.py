@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from oatcore._support.threads import thread_count
+from oatcore._support.threads import one_blas_thread, thread_count
 from oatcore.errors import InputError
 from oatcore.studies._engine.unit import Unit, Work, log
 from oatcore.studies.store import DamagedEntry, Entry, provenance, read_entry, write_entry
@@ -58,8 +57,7 @@ class Shelf:
 
 
 def compute(unit: Unit, work: Work) -> Entry:
-    # BLAS threads spin after each call, and would take the cores from the projectors' threads.
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         arrays = unit.compute(work)
     timing = {**work.times, "threads": thread_count(), "finished": time.time()}
     return Entry(arrays, {"parameters": unit.parameters, **provenance(), "device": work.device, **timing})
