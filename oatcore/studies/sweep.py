@@ -54,7 +54,7 @@ class Sweep:
         checks.assign(self, neighbour_shells=checked_shells(self.neighbour_shells))
 
     def _betas(self, model: str) -> tuple[float, ...]:
-        return getattr(self, f"{model}_betas")
+        return self.kb_betas if model == "kb" else self.trilinear_betas
 
     def _units(self, ensemble: Ensemble, model: str, draws_per_unit: int) -> list[Unit]:
         betas, shells = self._betas(model), self.neighbour_shells

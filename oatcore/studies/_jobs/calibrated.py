@@ -67,10 +67,10 @@ class CalibratedSweeps(Unit):
             )
         }
         # H_int goes first, as the calibration has just made its projector.
-        for done, (model, misfit_gain) in enumerate({"trilinear": 1.0, "kb": self.dft_gain}.items(), start=1):
+        for done, model in enumerate(("trilinear", "kb"), start=1):
             work.step(done / 3, lambda: arrays)
             if f"{model}_betas" not in arrays:
-                example = arrays["example"][MODELS.index(model)] / misfit_gain
+                example = arrays["example"][MODELS.index(model)] / (self.dft_gain if model == "kb" else 1)
                 betas = calibration.paper_sweep(model, example)
                 found = self._sweep(model, np.array([*betas, _STRONGER * betas[-1]]), work.device)
                 arrays.update({f"{model}_{name}": values for name, values in found.items()})
