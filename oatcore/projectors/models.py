@@ -56,7 +56,7 @@ class ProjectorPlan:
     bytes: int
     seconds: float
     make: Callable[[str], Projector]
-    """Given a device. On the CPU it runs this very plan."""
+    """Given a device. The CPU runs this very plan, unless the grid is too large to plan in detail."""
 
     def wrapped(self, wrap: Callable[[Projector], Projector], more_bytes: int = 0) -> "ProjectorPlan":
         return replace(self, bytes=self.bytes + more_bytes, make=lambda device: wrap(self.make(device)))
@@ -98,13 +98,12 @@ class Model:
     ) -> ProjectorPlan:
         """For any scanner. Each of its features wraps the plan for the scanner without that feature."""
         plan_for = partial(self.plan, grid=grid, dtype=dtype, symmetry=symmetry)
-        if scanner.detectors_differ or scanner.attenuation:
-            without, wrap = (
-                (made_alike, _differing) if scanner.detectors_differ else (made_lossless, absorbing)
-            )
-            plain = without(scanner)
-            filtered = _FILTER_BYTES_PER_SAMPLE * plain.detectors * plain.samples
-            return plan_for(plain).wrapped(partial(wrap, scanner), filtered)
+        if scanner.detectors_differ:
+            alike = made_alike(scanner)
+            return plan_for(alike).wrapped(partial(_differing, scanner), _filter_bytes(alike))
+        if scanner.attenuation:
+            lossless = made_lossless(scanner)
+            return plan_for(lossless).wrapped(partial(absorbing, scanner), _filter_bytes(lossless))
         if scanner.faces is not None:
             points, weights = as_points(scanner, grid, self.basis(grid))
             return plan_for(points).wrapped(partial(FaceProjector._of, scanner, weights))
@@ -128,6 +127,10 @@ class Model:
         # Absurd lengths would overflow in planning.
         check_geometry(made_lossless(made_alike(scanner)), grid, self.basis(grid))
         return self.plan(scanner, grid, **options).make(device)
+
+
+def _filter_bytes(scanner: Scanner) -> int:
+    return _FILTER_BYTES_PER_SAMPLE * scanner.detectors * scanner.samples
 
 
 def _differing(scanner: Scanner, alike: Projector) -> Projector:

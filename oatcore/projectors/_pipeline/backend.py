@@ -57,7 +57,7 @@ class SumsPlan:
     seconds: float
     """Roughly, for H'H on one core."""
     make: Callable[[], Sums]
-    """Allocates them as planned, and chooses nothing more."""
+    """Allocates them."""
 
 
 class Backend(Protocol):
@@ -84,7 +84,7 @@ class Backend(Protocol):
         """For sums by whole columns of the grid, if the device has them and the geometry allows them."""
 
     def kept_band_bytes(
-        self, scanner: Scanner, grid: Grid, offsets: NDArray, dtype: np.dtype, limit: float | None
+        self, scanner: Scanner, grid: Grid, offsets: NDArray, dtype: np.dtype, limit: float
     ) -> int:
         """About how much the weights of rays would take, or 0 if they are not to be kept."""
 

@@ -71,9 +71,8 @@ def _grouped(rows: Rows, near: NDArray, extra: float, plan_of: Callable[[Rows], 
     if most < _ALIKE * least or _seconds(whole, extra) < 4 * extra:
         return whole
     is_nearer = near[rows] < math.sqrt(least * most)
-    parted = _grouped(rows[is_nearer], near, extra, plan_of) + _grouped(
-        rows[~is_nearer], near, extra, plan_of
-    )
+    nearer, farther = rows[is_nearer], rows[~is_nearer]
+    parted = _grouped(nearer, near, extra, plan_of) + _grouped(farther, near, extra, plan_of)
     # Points gain nothing by parting, and are all that a GPU has.
     has_columns = any(plan.method == "columns" for _, plan in parted)
     return parted if has_columns and _seconds(parted, extra) < _WORTHWHILE * _seconds(whole, extra) else whole
